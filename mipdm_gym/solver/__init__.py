@@ -1,0 +1,1 @@
+"""BB-ASIPM: a branch-and-bound solver for mixed-integer quadratic programs."""

@@ -1,0 +1,110 @@
+"""Numba decorators, and a compile cache that notices a change in any callee."""
+
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, ClassVar, TypeVar, cast
+
+import numba
+from numba.core import config, event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Without Numba's runtime a kernel cannot allocate, and passes arrays without counting references.
+_OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True, "_nrt": False}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that only other kernels call. It has no Python wrapper."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def entries(*sources: Path) -> Callable[[Function], Function]:
+    """Return a decorator for kernels that Python calls.
+
+    They are cached on disk under a hash of `sources`: the files, and folders of files, that hold
+    every function and constant that they use.
+    """
+    digest = hashlib.sha256(f"{numba.__version__} {config.BOUNDSCHECK}".encode())
+    for source in (Path(__file__), *sources):
+        for file in sorted(source.rglob("*.py")) if source.is_dir() else [source]:
+            digest.update(file.read_bytes())
+    key = digest.hexdigest()[:20]
+
+    def entry(function: Function) -> Function:
+        _Locator.keys[function] = key
+        usual = config.CACHE_LOCATOR_CLASSES
+        config.CACHE_LOCATOR_CLASSES = f"{__name__}._Locator"
+        try:
+            return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        finally:
+            config.CACHE_LOCATOR_CLASSES = usual
+
+    return entry
+
+
+@cache
+def cache_folder() -> Path:
+    """Where compiled code is kept: `MIPDM_GYM_CACHE`, else the user's cache folder."""
+    base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
+    usual = Path(os.path.expanduser(base), "mipdm-gym")
+    folder = Path(os.environ.get("MIPDM_GYM_CACHE") or usual)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        print(
+            f"mipdm-gym: cannot write to {folder}, so every run compiles anew. "
+            "Set MIPDM_GYM_CACHE to a writable folder.",
+            file=sys.stderr,
+        )
+        return Path(tempfile.mkdtemp(prefix="mipdm-gym-"))
+    return folder
+
+
+class _Locator:
+    """Tells Numba where a function is cached, and when that is stale."""
+
+    keys: ClassVar[dict[Callable[..., Any], str]] = {}
+
+    def __init__(self, function: Callable[..., Any], file: str) -> None:
+        self._key = self.keys[function]
+        self._line = function.__code__.co_firstlineno
+        self._py_file = file  # Numba reads this name when it warns about the cache.
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], file: str) -> "_Locator":
+        return cls(function, file)
+
+    def get_cache_path(self) -> str:
+        return str(cache_folder() / self._key)
+
+    def ensure_cache_path(self) -> None:
+        os.makedirs(self.get_cache_path(), exist_ok=True)
+
+    def get_source_stamp(self) -> str:
+        return self._key
+
+    def get_disambiguator(self) -> str:
+        return str(self._line)
+
+
+class _Announcer(event.Listener):
+    """Says once that our kernels are being compiled, so that the wait is not taken for a hang."""
+
+    announced = False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self.announced and started.data["dispatcher"].py_func in _Locator.keys:
+            self.announced = True
+            print("mipdm-gym: compiling, once (about a minute)...", file=sys.stderr, flush=True)
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
