@@ -1,10 +1,40 @@
 """Traffic scenarios as Gymnasium environments, and the MIP-DM planner as a policy."""
 
+import pkgutil
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .agent import Agent, make_agent
+from .errors import UserError
+from .registry import make_env, register_environments
+
+if TYPE_CHECKING:
+    from .evaluation import evaluate
+    from .scene import Scene
+    from .vehicle import Vehicle
+
+__all__ = ["Agent", "Scene", "UserError", "Vehicle", "evaluate", "make_agent", "make_env"]
+__version__ = "0.1.0"
 
 # In a checkout, `envs`, `agents` and `configs` stand beside this package, not inside it.
-_ROOT = Path(__file__).resolve().parent.parent
-if not (_ROOT / "mipdm_gym" / "envs").is_dir() and (_ROOT / "pyproject.toml").is_file():
-    __path__.append(str(_ROOT))
+_HERE = Path(__file__).resolve().parent
+if not (_HERE / "envs").is_dir() and (_HERE.parent / "pyproject.toml").is_file():
+    __path__.append(str(_HERE.parent))
 
-__version__ = "0.1.0"
+# These load Numba, so they wait until they are asked for.
+_LAZY = {
+    "Scene": "scene:Scene",
+    "Vehicle": "vehicle:Vehicle",
+    "evaluate": "evaluation:evaluate",
+    "envs": "envs:",
+    "solver": "solver:",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return pkgutil.resolve_name(f"{__name__}.{_LAZY[name]}")
+
+
+register_environments()

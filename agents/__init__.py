@@ -1,0 +1,1 @@
+"""Policies. Make one with `mipdm_gym.make_agent`."""

@@ -1,0 +1,82 @@
+"""`predict` for agents that read a `Scene` and keep a memory for each episode."""
+
+from abc import ABC, abstractmethod
+from typing import Any, Generic, Protocol, TypeVar
+
+import numpy as np
+
+from mipdm_gym.scene import SCENE, as_observation, decode, observation_index
+
+_CLOCK = observation_index("ego", "time")
+
+
+class Driver(Protocol):
+    """Drives one episode at a time."""
+
+    def act(self, scenes: np.ndarray) -> tuple[float, float]:
+        """The action for `scenes[0]`, a `SCENE` record that the driver may overwrite."""
+
+    def reset(self) -> None:
+        """Forget the episode."""
+
+
+D = TypeVar("D", bound=Driver)
+
+
+class _Seat(Generic[D]):
+    """A driver, with the last observation that it saw and what it answered."""
+
+    def __init__(self, driver: D) -> None:
+        self.driver = driver
+        self._scenes = np.zeros(1, SCENE)
+        self._seen: np.ndarray | None = None
+        self._action = (0.0, 0.0)
+
+    def act(self, observation: np.ndarray) -> tuple[float, float]:
+        if self._seen is not None and observation[_CLOCK] <= self._seen[_CLOCK]:
+            if np.array_equal(observation, self._seen):  # asked twice, not a new episode
+                return self._action
+            self.reset()
+        self._seen = observation.copy()
+        decode(observation, self._scenes, 0)
+        self._action = self.driver.act(self._scenes)
+        return self._action
+
+    def reset(self) -> None:
+        self.driver.reset()
+        self._seen = None
+
+
+class DriverAgent(ABC, Generic[D]):
+    """One driver for each row of a batch, reset when that row's clock goes back."""
+
+    def __init__(self) -> None:
+        self._seats = [_Seat(self._make_driver())]
+
+    @abstractmethod
+    def _make_driver(self) -> D: ...
+
+    def predict(
+        self,
+        observation: np.ndarray,
+        state: Any = None,
+        episode_start: np.ndarray | None = None,
+        deterministic: bool = True,
+    ) -> tuple[np.ndarray, Any]:
+        """The action for one observation, or the actions for a batch. `state` passes through."""
+        array = as_observation(observation)
+        batch = array.reshape(-1, array.shape[-1])
+        while len(self._seats) < len(batch):
+            self._seats.append(_Seat(self._make_driver()))
+        if episode_start is not None:
+            for row in np.flatnonzero(np.broadcast_to(episode_start, len(batch))):
+                self._seats[row].reset()
+        actions = np.empty((len(batch), 2), np.float32)
+        for row in range(len(batch)):
+            actions[row] = self._seats[row].act(batch[row])
+        return (actions[0] if array.ndim == 1 else actions), state
+
+    def reset(self) -> None:
+        """Forget everything."""
+        for seat in self._seats:
+            seat.reset()

@@ -1,0 +1,1 @@
+"""Worlds that give our observation and take our action."""

@@ -1,0 +1,105 @@
+"""What an agent is, what it may know of its environment, and how one is made by name."""
+
+import pkgutil
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from gymnasium import Space
+from gymnasium.spaces import Box
+
+from .errors import UserError, suggest
+
+# Each factory is called as `factory(env, **settings)`.
+AGENTS = {
+    "mipdm": "mipdm_gym.agents.mipdm:make_corrected",
+    "mipdm-paper": "mipdm_gym.agents.mipdm:make_published",
+    "idm": "mipdm_gym.agents.idm:IdmAgent",
+    "ppo": "mipdm_gym.agents.learned:make_ppo",
+    "sac": "mipdm_gym.agents.learned:make_sac",
+    "random": "mipdm_gym.agents.random:RandomAgent",
+}
+# Each loader is called as `loader(path, env, **settings)`.
+LOADERS = {
+    "sb3": "mipdm_gym.agents.learned:load_sb3",
+    "onnx": "mipdm_gym.agents.learned:load_onnx",
+}
+
+
+class Agent(Protocol):
+    """A policy, with Stable-Baselines3's `predict`."""
+
+    def predict(
+        self,
+        observation: np.ndarray,
+        state: Any = None,
+        episode_start: np.ndarray | None = None,
+        deterministic: bool = True,
+    ) -> tuple[np.ndarray, Any]:
+        """The action for one observation, or the actions for a batch, and a state to pass back."""
+
+    def reset(self) -> None:
+        """Forget everything."""
+
+
+@dataclass(frozen=True)
+class Facts:
+    """All that an agent takes from its environment."""
+
+    observation_space: Space
+    action_space: Space
+    dt: float  # s
+    vehicle: Any  # a `Vehicle`
+
+    @classmethod
+    def of(cls, env: Any) -> "Facts":
+        """Read them from an environment, a Gymnasium vector environment or an SB3 `VecEnv`."""
+        try:
+            if hasattr(env, "get_attr") and not hasattr(env, "single_action_space"):
+                dt, vehicle = env.get_attr("dt")[0], env.get_attr("vehicle")[0]
+            elif hasattr(env.unwrapped, "call") and not hasattr(env.unwrapped, "dt"):
+                dt, vehicle = env.unwrapped.call("dt")[0], env.unwrapped.call("vehicle")[0]
+            else:
+                dt, vehicle = env.unwrapped.dt, env.unwrapped.vehicle
+            vehicle.record()
+        except AttributeError:
+            raise UserError(
+                f"{env!r} is not a mipdm-gym environment; "
+                "make one with gym.make, or wrap highway-env in HighwayEnvAdapter"
+            ) from None
+        prefix = "single_" if hasattr(env, "single_action_space") else ""
+        observations = getattr(env, f"{prefix}observation_space")
+        return cls(observations, getattr(env, f"{prefix}action_space"), float(dt), vehicle)
+
+    def require_continuous_actions(self, agent: str) -> None:
+        """Refuse an environment whose actions are not acceleration and steering."""
+        if not (isinstance(self.action_space, Box) and self.action_space.shape == (2,)):
+            raise UserError(
+                f'{agent} needs actions="continuous", but the action space is {self.action_space}'
+            )
+
+
+def make_agent(name: str, env: Any, **settings: Any) -> Any:
+    """Make an `Agent` for `env`.
+
+    `name` is a key of `AGENTS`, `sb3:FILE.zip`, `onnx:FILE.onnx`, or `package.module:factory` for
+    a factory that is called as `factory(env, **settings)`.
+    """
+    prefix, colon, rest = name.partition(":")
+    if not colon:
+        if name not in AGENTS:
+            known = [*AGENTS, "sb3:FILE", "onnx:FILE", "module:factory"]
+            raise UserError(f"unknown agent {name!r}; {suggest(name, known)}")
+        return pkgutil.resolve_name(AGENTS[name])(env, **settings)
+    if prefix in LOADERS:
+        return pkgutil.resolve_name(LOADERS[prefix])(rest, env, **settings)
+    try:
+        factory = pkgutil.resolve_name(name)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise UserError(f"cannot load the agent {name!r}: {error}") from error
+    if not callable(factory):
+        raise UserError(f"the agent {name!r} is not a function or a class")
+    agent = factory(env, **settings)
+    if not callable(getattr(agent, "predict", None)):
+        raise UserError(f"what {name!r} returned has no predict method")
+    return agent

@@ -1,0 +1,31 @@
+"""Errors that a user can mend. The command line prints them as one line, with exit status 2."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class UserError(ValueError):
+    """Bad input. The message names the cause."""
+
+
+class MissingExtraError(UserError, ImportError):
+    """An optional dependency is not installed."""
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import `module`, or say which extra installs it."""
+    try:
+        return importlib.import_module(module)
+    except ModuleNotFoundError as error:
+        raise MissingExtraError(
+            f'{error.name} is not installed; in your mipdm-gym clone run: pip install ".[{extra}]"'
+        ) from None
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The end of an error message: the known word nearest to `word`, else all of them."""
+    known = list(known)
+    nearest = difflib.get_close_matches(word, known, n=1)
+    return f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(known)}"

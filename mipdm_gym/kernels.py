@@ -1,0 +1,12 @@
+"""Decorators for the kernels of the core, and of the packages whose kernels call them."""
+
+from pathlib import Path
+
+from .solver.jit import entries, kernel
+
+__all__ = ["CORE_SOURCES", "entries", "entry", "kernel"]
+
+CORE_SOURCES = tuple(
+    Path(__file__).with_name(f"{name}.py") for name in ("following", "road", "scene", "vehicle")
+)
+entry = entries(*CORE_SOURCES)
