@@ -1,1 +1,8 @@
 """BB-ASIPM: a branch-and-bound solver for mixed-integer quadratic programs."""
+
+from .miocp import Miocp, Stage
+from .problem import Miqp
+from .settings import Settings
+from .solver import Result, Solver, Status, solve
+
+__all__ = ["Miocp", "Miqp", "Result", "Settings", "Solver", "Stage", "Status", "solve"]

@@ -1,0 +1,213 @@
+"""The interior-point method's iterate, its residuals, and what its multipliers prove.
+
+A *quantity* is a variable or, after those, a row's activity. A *side* is one finite limit of a
+quantity that is not an equality. A multiplier is positive at an upper limit.
+"""
+
+from math import inf, sqrt
+
+from .factor import Factor
+from .jit import kernel
+from .memory import Floats, Ints, Struct, sized
+from .model import Model, clamp, dot
+
+DUAL_TOLERANCE = 1e-9
+"""Towards a missing bound, a reduced cost counts as zero below this share of the cost scale."""
+FAR = 1e3
+"""A bound this many times a variable's size away counts as missing for that purpose."""
+FARKAS_REACH = 1e7
+"""Infeasibility is proved out to this many times a variable's size, where it has no bound."""
+FARKAS_MARGIN = 0.05
+"""The share of the rows' tolerances by which a proof of infeasibility must hold."""
+
+
+class Iterate(Struct):
+    qp: Model
+    factor: Factor
+    sides: int
+    awake: int
+    """The first `awake` sides take part in the Newton step. The others are only watched."""
+    equalities: int
+    cost_unit: float
+    """The objective's typical change when a variable moves by its unit."""
+    regularisation: float
+    refinements: int
+    objective: float
+    mu: float
+    infeasibility: float
+    """The largest primal residual, in units."""
+    residual_cost: float
+    """What the primal residuals are worth in the objective, at the present multipliers."""
+    value: Floats = sized("quantities")
+    dual: Floats = sized("quantities")
+    unit: Floats = sized("quantities")
+    """Each quantity's scale. The data is never scaled; the start and the regularisation are."""
+    weight: Floats = sized("quantities")
+    pull: Floats = sized("quantities")
+    """A quantity's multiplier changes by weight * step + pull."""
+    step: Floats = sized("quantities")
+    dual_step: Floats = sized("quantities")
+    gradient: Floats = sized("variables")
+    reduced_cost: Floats = sized("variables")
+    curvature: Floats = sized("variables")
+    """The Hessian's diagonal entry, for a variable that it couples to no other; else zero."""
+    right_side: Floats = sized("pivots")
+    row_work: Floats = sized("rows")
+    equality: Ints = sized("rows")
+    quantity: Ints = sized("sides")
+    sign: Floats = sized("sides")
+    limit: Floats = sized("sides")
+    slack: Floats = sized("sides")
+    multiplier: Floats = sized("sides")
+    side_weight: Floats = sized("sides")
+    side_error: Floats = sized("sides")
+    slack_step: Floats = sized("sides")
+    multiplier_step: Floats = sized("sides")
+
+
+@kernel
+def list_sides(it: Iterate) -> None:
+    qp = it.qp
+    n = qp.n
+    sides = equalities = 0
+    for k in range(n + qp.m):
+        lower = qp.box.lb[k] if k < n else qp.lower[k - n]
+        upper = qp.box.ub[k] if k < n else qp.upper[k - n]
+        if lower == upper:
+            it.equality[equalities] = k - n
+            equalities += 1
+            continue
+        if lower > -inf:
+            it.quantity[sides], it.sign[sides], it.limit[sides] = k, -1.0, lower
+            sides += 1
+        if upper < inf:
+            it.quantity[sides], it.sign[sides], it.limit[sides] = k, 1.0, upper
+            sides += 1
+    it.sides, it.equalities = sides, equalities
+
+
+@kernel
+def find_units(it: Iterate, passes: int) -> None:
+    """Equilibrate the rows and columns of A, then find the scale of the cost."""
+    qp, unit = it.qp, it.unit
+    n, rows, columns, hessian = qp.n, qp.rows, qp.columns, qp.hessian
+    for j in range(n):
+        unit[j] = 1.0
+    for done in range(passes + 1):
+        for i in range(qp.m):
+            largest, smallest = 0.0, inf
+            for p in range(rows.start[i], rows.start[i + 1]):
+                size = abs(rows.value[p]) * unit[rows.index[p]]
+                largest, smallest = max(largest, size), min(smallest, size)
+            unit[n + i] = largest if done == passes else _middle(smallest, largest)
+        for j in range(n if done < passes else 0):
+            largest, smallest = 0.0, inf
+            for p in range(columns.start[j], columns.start[j + 1]):
+                size = abs(columns.value[p]) / unit[n + columns.index[p]]
+                largest, smallest = max(largest, size), min(smallest, size)
+            unit[j] = 1.0 / _middle(smallest, largest) if largest > 0.0 else 1.0
+    total, count = 0.0, 0
+    for j in range(n):
+        first, end = hessian.start[j], hessian.start[j + 1]
+        alone = end == first + 1 and hessian.index[first] == j
+        it.curvature[j] = hessian.value[first] if alone else 0.0
+        size = abs(qp.q[j])
+        for p in range(first, end):
+            size = max(size, abs(hessian.value[p]) * unit[hessian.index[p]])
+        total += sqrt(size * unit[j])
+        count += size > 0.0
+    it.cost_unit = (total / count) ** 2 if count else 1.0
+
+
+@kernel
+def _middle(smallest: float, largest: float) -> float:
+    """The geometric mean, but not dragged down by an entry that is mere noise."""
+    return sqrt(largest * max(smallest, 1e-6 * largest))
+
+
+@kernel
+def evaluate(it: Iterate) -> None:
+    """Update the activities, gradient, multipliers and residual measures after a step."""
+    qp, value, dual = it.qp, it.value, it.dual
+    n = qp.n
+    for i in range(qp.m):
+        value[n + i] = dot(qp.rows, i, value)
+    infeasibility = cost = products = 0.0
+    for k in range(n):
+        dual[k] = 0.0
+    for i in range(qp.m):
+        dual[n + i] = dual[n + i] if qp.lower[i] == qp.upper[i] else 0.0
+    for e in range(it.equalities):
+        i = it.equality[e]
+        residual = abs(value[n + i] - qp.upper[i])
+        infeasibility = max(infeasibility, residual / it.unit[n + i])
+        cost += residual * abs(dual[n + i])
+    for c in range(it.awake):
+        k = it.quantity[c]
+        dual[k] += it.sign[c] * it.multiplier[c]
+        products += it.slack[c] * it.multiplier[c]
+        violation = it.sign[c] * (value[k] - it.limit[c])
+        if violation > 0.0:
+            infeasibility = max(infeasibility, violation / it.unit[k])
+            cost += violation * it.multiplier[c]
+    for i in range(qp.m):
+        it.row_work[i] = dual[n + i]
+    objective = qp.constant
+    for j in range(n):
+        curved = dot(qp.hessian, j, value)
+        objective += (qp.q[j] + 0.5 * curved) * value[j]
+        it.gradient[j] = qp.q[j] + curved
+        it.reduced_cost[j] = it.gradient[j] + dot(qp.columns, j, it.row_work)
+    it.objective, it.infeasibility, it.residual_cost = objective, infeasibility, cost
+    it.mu = products / max(it.awake, 1)
+
+
+@kernel
+def dual_bound(it: Iterate) -> float:
+    """A lower bound on the optimum, from any iterate.
+
+    It is the least value over the box of the Lagrangian's tangent plane, to which a variable
+    that the Hessian couples to no other adds its own curvature.
+    """
+    qp = it.qp
+    n, bound = qp.n, it.objective
+    for i in range(qp.m):
+        y = it.dual[n + i]
+        if y != 0.0:
+            bound += y * (it.value[n + i] - (qp.upper[i] if y > 0.0 else qp.lower[i]))
+    for j in range(n):
+        slope, x = it.reduced_cost[j], it.value[j]
+        if it.curvature[j] > 0.0:
+            move = clamp(-slope / it.curvature[j], qp.box.lb[j] - x, qp.box.ub[j] - x)
+            bound += (slope + 0.5 * it.curvature[j] * move) * move
+            continue
+        distance = x - qp.box.lb[j] if slope > 0.0 else qp.box.ub[j] - x
+        size = abs(x) + it.unit[j]
+        if distance > FAR * size:
+            scale = it.cost_unit / it.unit[j] + abs(it.gradient[j])
+            if abs(slope) <= DUAL_TOLERANCE * scale:
+                distance = size
+        bound -= abs(slope) * distance
+    return bound
+
+
+@kernel
+def proves_infeasible(it: Iterate, multipliers: Floats) -> bool:
+    """Farkas: whether the rows, weighted by `multipliers`, add up to one that the box violates."""
+    qp = it.qp
+    n, excess = qp.n, 0.0
+    for i in range(qp.m):
+        y = multipliers[n + i]
+        limit = qp.upper[i] if y > 0.0 else qp.lower[i]
+        if abs(limit) == inf:
+            y = limit = 0.0
+        it.row_work[i] = y
+        excess -= y * limit + FARKAS_MARGIN * abs(y) * (qp.tolerance[i] + 1e-12 * abs(limit))
+    for j in range(n):
+        slope = dot(qp.columns, j, it.row_work)
+        end = qp.box.lb[j] if slope > 0.0 else qp.box.ub[j]
+        if abs(end) == inf:
+            excess -= abs(slope) * FARKAS_REACH * (abs(it.value[j]) + it.unit[j])
+        else:
+            excess += slope * end - 1e-14 * abs(slope * end)
+    return excess > 0.0

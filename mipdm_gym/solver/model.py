@@ -1,0 +1,212 @@
+"""The sparse problem that the kernels work on, and its restriction to a smaller box."""
+
+from collections.abc import Mapping
+from math import inf
+
+from .jit import kernel
+from .memory import Flags, Floats, Ints, Struct, sized
+
+ROUNDING = 1e-15
+"""The relative error allowed for in a sum of a few terms."""
+RELATIVE_TOLERANCE = 2e-10
+"""What a row may be violated by, beyond its own tolerance, for each unit of its terms."""
+
+
+class Sparse(Struct):
+    """A matrix by rows, with sorted indices."""
+
+    start: Ints = sized("starts")
+    index: Ints = sized("entries")
+    value: Floats = sized("entries")
+
+
+class Box(Struct):
+    """Bounds on the variables."""
+
+    lb: Floats = sized("variables")
+    ub: Floats = sized("variables")
+
+
+class Model(Struct):
+    """A problem with `n` variables, in the order of elimination, and `m` rows, in stage order."""
+
+    n: int
+    m: int
+    constant: float
+    hessian: Sparse
+    rows: Sparse
+    columns: Sparse
+    box: Box
+    q: Floats = sized("variables")
+    integer: Flags = sized("variables")
+    origin: Ints = sized("variables")
+    """Each variable's index in the user's problem."""
+    lower: Floats = sized("rows")
+    upper: Floats = sized("rows")
+    tolerance: Floats = sized("rows")
+    row_origin: Ints = sized("rows")
+    place: Ints = sized("variables")
+    """Each variable's index in the latest restriction of this model; -1 if it was fixed."""
+    needs_lower: Flags = sized("rows")
+    needs_upper: Flags = sized("rows")
+    """The sides of the rows that a restriction keeps."""
+
+
+def allocate_model(sizes: Mapping[str, int]) -> Model:
+    n, m = sizes["variables"], sizes["rows"]
+    return Model(
+        sizes,
+        hessian=Sparse({"starts": n + 1, "entries": sizes["hessian_entries"]}),
+        rows=Sparse({"starts": m + 1, "entries": sizes["row_entries"]}),
+        columns=Sparse({"starts": n + 2, "entries": sizes["row_entries"]}),
+        box=Box(sizes),
+    )
+
+
+@kernel
+def copy_box(source: Box, target: Box, n: int) -> None:
+    for j in range(n):
+        target.lb[j] = source.lb[j]
+        target.ub[j] = source.ub[j]
+
+
+@kernel
+def dot(matrix: Sparse, i: int, x: Floats) -> float:
+    total = 0.0
+    for p in range(matrix.start[i], matrix.start[i + 1]):
+        total += matrix.value[p] * x[matrix.index[p]]
+    return total
+
+
+@kernel
+def clamp(value: float, low: float, high: float) -> float:
+    value = value if value > low else low
+    return value if value < high else high
+
+
+@kernel
+def index_columns(model: Model) -> None:
+    """Fill `model.columns` with the transpose of `model.rows`."""
+    rows, columns = model.rows, model.columns
+    for j in range(model.n + 2):
+        columns.start[j] = 0
+    for p in range(rows.start[model.m]):
+        columns.start[rows.index[p] + 2] += 1
+    for j in range(model.n):
+        columns.start[j + 2] += columns.start[j + 1]
+    for i in range(model.m):
+        for p in range(rows.start[i], rows.start[i + 1]):
+            cursor = rows.index[p] + 1
+            place = columns.start[cursor]
+            columns.start[cursor] = place + 1
+            columns.index[place] = i
+            columns.value[place] = rows.value[p]
+
+
+@kernel
+def restrict(source: Model, box: Box, target: Model) -> bool:
+    """Copy `source` without the variables that `box` fixes and the sides that are not needed.
+
+    The order is kept, so `target` may be `source`. Returns False if a row is left empty and
+    violated.
+    """
+    n = 0
+    for j in range(source.n):
+        free = box.lb[j] < box.ub[j]
+        source.place[j] = n if free else -1
+        n += free
+    if not _restrict_rows(source, box, target):
+        return False
+    _restrict_objective(source, box, target)
+    for j in range(source.n):
+        k = source.place[j]
+        if k >= 0:
+            target.box.lb[k] = box.lb[j]
+            target.box.ub[k] = box.ub[j]
+            target.integer[k] = source.integer[j]
+            target.origin[k] = source.origin[j]
+    target.n = n
+    index_columns(target)
+    return True
+
+
+@kernel
+def _restrict_rows(source: Model, box: Box, target: Model) -> bool:
+    rows, kept = source.rows, target.rows
+    m = count = 0
+    for i in range(source.m):
+        if not (source.needs_lower[i] or source.needs_upper[i]):
+            continue
+        first, fixed, size = count, 0.0, 0.0
+        for p in range(rows.start[i], rows.start[i + 1]):
+            j = rows.index[p]
+            if source.place[j] >= 0:
+                kept.index[count] = source.place[j]
+                kept.value[count] = rows.value[p]
+                count += 1
+            else:
+                fixed += rows.value[p] * box.lb[j]
+                size += abs(rows.value[p] * box.lb[j])
+        lower = source.lower[i] - fixed if source.needs_lower[i] else -inf
+        upper = source.upper[i] - fixed if source.needs_upper[i] else inf
+        if count > first:
+            kept.start[m] = first
+            target.lower[m] = lower
+            target.upper[m] = upper
+            target.tolerance[m] = source.tolerance[i] + ROUNDING * size
+            target.row_origin[m] = source.row_origin[i]
+            m += 1
+        elif max(lower, -upper) > source.tolerance[i] + RELATIVE_TOLERANCE * size:
+            return False
+    kept.start[m] = count
+    target.m = m
+    return True
+
+
+@kernel
+def _restrict_objective(source: Model, box: Box, target: Model) -> None:
+    hessian, kept = source.hessian, target.hessian
+    constant = source.constant
+    n = count = 0
+    for j in range(source.n):
+        first, pull, free = count, 0.0, source.place[j] >= 0
+        for p in range(hessian.start[j], hessian.start[j + 1]):
+            k = hessian.index[p]
+            if source.place[k] < 0:
+                pull += hessian.value[p] * box.lb[k]
+            elif free:
+                kept.index[count] = source.place[k]
+                kept.value[count] = hessian.value[p]
+                count += 1
+        if free:
+            kept.start[n] = first
+            target.q[n] = source.q[j] + pull
+            n += 1
+        else:
+            constant += (source.q[j] + 0.5 * pull) * box.lb[j]
+    kept.start[n] = count
+    target.constant = constant
+
+
+@kernel
+def objective_at(model: Model, x: Floats) -> float:
+    total = model.constant
+    for j in range(model.n):
+        total += (model.q[j] + 0.5 * dot(model.hessian, j, x)) * x[j]
+    return total
+
+
+@kernel
+def satisfies_rows(model: Model, x: Floats, leniency: float) -> bool:
+    """Whether no row is violated by more than `leniency` times its tolerance."""
+    rows = model.rows
+    for i in range(model.m):
+        activity = size = 0.0
+        for p in range(rows.start[i], rows.start[i + 1]):
+            term = rows.value[p] * x[rows.index[p]]
+            activity += term
+            size += abs(term)
+        allowed = leniency * (model.tolerance[i] + RELATIVE_TOLERANCE * size)
+        if not model.lower[i] - allowed <= activity <= model.upper[i] + allowed:
+            return False
+    return True

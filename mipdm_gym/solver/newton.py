@@ -1,0 +1,152 @@
+"""One predictor-corrector step, with proximal regularisation and an active set of sides."""
+
+from math import sqrt
+
+from .factor import factorise, substitute
+from .iterate import Iterate
+from .jit import kernel
+from .model import dot
+
+PRIMAL_REGULARISATION = 1e-11
+"""The proximal weight on a step in the variables, in units."""
+STEP_FRACTION = 0.995
+"""The least share of the way to the boundary that a step goes."""
+
+
+@kernel
+def build_matrix(it: Iterate) -> None:
+    qp, factor = it.qp, it.factor
+    n = qp.n
+    softness = it.regularisation / it.cost_unit
+    for j in range(n):
+        it.weight[j] = PRIMAL_REGULARISATION * it.cost_unit / (it.unit[j] * it.unit[j])
+    for k in range(n, n + qp.m):
+        it.weight[k] = 0.0
+    for e in range(it.equalities):
+        k = n + it.equality[e]
+        it.weight[k] = 1.0 / (softness * it.unit[k] * it.unit[k])
+    for c in range(it.awake):
+        k, z = it.quantity[c], it.multiplier[c]
+        give = softness * it.unit[k] * it.unit[k] if k >= n else 0.0
+        it.side_weight[c] = z / (it.slack[c] + give * z)
+        it.weight[k] += it.side_weight[c]
+        it.slack_step[c] = it.multiplier_step[c] = 0.0
+    for j in range(n):
+        factor.diagonal[j] = it.weight[j]
+    for i in range(qp.m):
+        factor.row_weight[i] = it.weight[n + i]
+    factorise(factor, qp)
+
+
+@kernel
+def find_direction(it: Iterate, target: float, correction: float) -> None:
+    """The Newton step towards complementarity `target`, corrected by the last step's products."""
+    qp = it.qp
+    n = qp.n
+    for k in range(n + qp.m):
+        it.pull[k] = it.step[k] = 0.0
+    for e in range(it.equalities):
+        k = n + it.equality[e]
+        it.pull[k] = it.weight[k] * (it.value[k] - qp.upper[k - n])
+    for c in range(it.awake):
+        k = it.quantity[c]
+        wanted = (target - correction * it.slack_step[c] * it.multiplier_step[c]) / it.multiplier[c]
+        it.slack_step[c] = wanted - it.slack[c]
+        it.side_error[c] = wanted - it.sign[c] * (it.limit[c] - it.value[k])
+        it.pull[k] += it.sign[c] * it.side_weight[c] * it.side_error[c]
+    for k in range(n + qp.m):
+        it.dual_step[k] = it.pull[k]
+    for refinement in range(it.refinements + 1):
+        _improve_direction(it, refinement == 0)
+    for c in range(it.awake):
+        change = it.side_weight[c] * (it.sign[c] * it.step[it.quantity[c]] + it.side_error[c])
+        it.multiplier_step[c] = change
+        it.slack_step[c] -= it.slack[c] / it.multiplier[c] * change
+
+
+@kernel
+def _improve_direction(it: Iterate, first: bool) -> None:
+    """Solve for what the step so far leaves of the stationarity residual."""
+    qp, factor, change = it.qp, it.factor, it.right_side
+    n = qp.n
+    for i in range(qp.m):
+        it.row_work[i] = it.dual_step[n + i]
+    for k in range(n, factor.size):
+        i = factor.border[k]
+        change[k] = 0.0
+        if first and it.weight[n + i] > 0.0:
+            change[k] = it.step[n + i] = -it.pull[n + i] / it.weight[n + i]
+            it.row_work[i] = it.dual_step[n + i] = 0.0
+    for j in range(n):
+        residual = it.reduced_cost[j] + it.dual[j] + it.dual_step[j]
+        if not first:
+            residual += dot(qp.hessian, j, it.step)
+        change[j] = -residual - dot(qp.columns, j, it.row_work)
+    substitute(factor, change)
+    for j in range(n):
+        it.step[j] += change[j]
+        it.dual_step[j] += it.weight[j] * change[j]
+    for i in range(qp.m):
+        if not (factor.borders[i] and it.weight[n + i] > 0.0):
+            moved = dot(qp.rows, i, change)
+            it.step[n + i] += moved
+            it.dual_step[n + i] += it.weight[n + i] * moved
+    for k in range(n, factor.size):
+        i = factor.border[k]
+        if it.weight[n + i] > 0.0:
+            it.step[n + i] += change[k] / it.weight[n + i]
+            it.dual_step[n + i] += change[k]
+
+
+@kernel
+def longest_steps(it: Iterate) -> tuple[float, float]:
+    """How far the slacks, and the multipliers, can go before one of them reaches zero."""
+    primal = dual = 1e-3
+    for c in range(it.awake):
+        shrink = -it.slack_step[c] / it.slack[c]
+        primal = primal if primal > shrink else shrink
+        shrink = -it.multiplier_step[c] / it.multiplier[c]
+        dual = dual if dual > shrink else shrink
+    return 1.0 / primal, 1.0 / dual
+
+
+@kernel
+def correct_and_step(it: Iterate, together: bool) -> float:
+    """Mehrotra's corrector, after the predictor, and the step. Returns the step's length."""
+    primal = dual = 1.0
+    if it.awake > 0:
+        primal, dual = longest_steps(it)
+        primal, dual = min(primal, 1.0), min(dual, 1.0)
+        products = 0.0
+        for c in range(it.awake):
+            slack = it.slack[c] + primal * it.slack_step[c]
+            products += slack * (it.multiplier[c] + dual * it.multiplier_step[c])
+        ratio = min(products / (it.awake * it.mu), 1.0)
+        # After a short predictor, its second-order term says little about the step to come.
+        trust = min(1.0, 3.0 * sqrt(primal * dual))
+        find_direction(it, ratio * ratio * ratio * it.mu, trust)
+        primal, dual = longest_steps(it)
+        fraction = 0.99 if together else max(STEP_FRACTION, 1.0 - max(ratio, 1e-5))
+        primal, dual = min(fraction * primal, 1.0), min(fraction * dual, 1.0)
+        if together:
+            primal = dual = min(primal, dual)
+    n = it.qp.n
+    for j in range(n):
+        it.value[j] += primal * it.step[j]
+    for e in range(it.equalities):
+        it.dual[n + it.equality[e]] += dual * it.dual_step[n + it.equality[e]]
+    for c in range(it.awake):
+        it.slack[c] += primal * it.slack_step[c]
+        it.multiplier[c] += dual * it.multiplier_step[c]
+    return min(primal, dual)
+
+
+@kernel
+def wake(it: Iterate, c: int, slack: float, multiplier: float) -> None:
+    """Bring a watched side into the Newton step."""
+    first = it.awake
+    it.quantity[c], it.quantity[first] = it.quantity[first], it.quantity[c]
+    it.sign[c], it.sign[first] = it.sign[first], it.sign[c]
+    it.limit[c], it.limit[first] = it.limit[first], it.limit[c]
+    it.slack[first], it.multiplier[first] = slack, multiplier
+    it.awake = first + 1

@@ -1,0 +1,84 @@
+"""All that a search holds."""
+
+from .branching import Brancher
+from .loading import Source
+from .memory import Flags, Floats, Ints, Struct, sized
+from .model import Box, Model
+from .presolve import Presolver
+from .relaxation import Relaxation
+from .tree import Tree
+
+IDLE, NODE, DIVE, TRIAL = range(4)
+"""What the relaxation in hand is for: a node of the tree, a heuristic, or strong branching."""
+
+RUNNING, FINISHED, OUT_OF_NODES, MALFORMED, NOT_CONVEX, BAD_START, ROOT_STALLED = range(7)
+"""Why the kernel returned."""
+
+
+class Switches(Struct):
+    """The kernels' copy of `Settings`."""
+
+    gap: float
+    node_limit: int
+    propagation: bool
+    redundant_rows: bool
+    dual_fixing: bool
+    strengthening: bool
+    probing_work: int
+    probing_after: int
+    reliability: int
+    pseudo_costs: bool
+    defer_sets: bool
+    warm_start: bool
+    early_termination: bool
+    tree_propagation: bool
+
+
+class Search(Struct):
+    switches: Switches
+    source: Source
+    model: Model
+    presolver: Presolver
+    relaxation: Relaxation
+    brancher: Brancher
+    tree: Tree
+    box: Box
+    """The bounds of the node or dive in hand."""
+    relaxed_box: Box
+    """The same, with the reductions that hold for the relaxation alone."""
+    saved_box: Box
+    task: int
+    solving: bool
+    """Whether a relaxation is under way."""
+    node: int
+    node_bound: float
+    children: int
+    """How many children the last node had, if `box` is still that node's; else zero."""
+    trial_candidate: int
+    trial_option: int
+    trials_left: int
+    dive_pending: bool
+    dive_depth: int
+    probed: bool
+    overflowed: bool
+    """Whether a node was given up because the tree's pool was full."""
+    has_integers: bool
+    has_start: bool
+    has_solution: bool
+    """Whether `solution` holds one, from this solve or the last."""
+    nodes: int
+    objective: float
+    cutoff: float
+    closed_bound: float
+    """The least bound among the parts of the tree that are finished with."""
+    bound: float
+    solution: Floats = sized("variables")
+    point: Floats = sized("variables")
+    guess: Floats = sized("variables")
+    """The integers that the next dive tries; NaN where unknown. These three by user's index."""
+    path: Flags = sized("variables")
+    """The variables that were branched on to reach `solution`."""
+    index_in_model: Ints = sized("variables")
+    successor: Ints
+    row_successor: Ints
+    """The same variable, or row, one stage later; -1 if there is none."""

@@ -1,0 +1,95 @@
+"""The branch-and-bound tree, in a pool of fixed size."""
+
+from math import inf
+
+from .jit import kernel
+from .memory import Floats, Ints, Struct, sized
+
+NONE = -1
+
+
+class Tree(Struct):
+    """A node holds one bound change. It lives for as long as it is open or has live children."""
+
+    capacity: int
+    reserve: int
+    """With fewer free nodes than this, the search goes depth first, which needs few."""
+    live: int
+    fresh: int
+    """Nodes from here on have never been used."""
+    recycled: int
+    """The head of the list of freed nodes, linked through `parent`."""
+    waiting: int
+    queue: Ints = sized("nodes")
+    """The open nodes, oldest first."""
+    parent: Ints = sized("nodes")
+    holders: Ints = sized("nodes")
+    variable: Ints = sized("nodes")
+    record: Ints = sized("nodes")
+    lb: Floats = sized("nodes")
+    ub: Floats = sized("nodes")
+    distance: Floats = sized("nodes")
+    bound: Floats = sized("nodes")
+    estimate: Floats = sized("nodes")
+
+
+@kernel
+def clear(tree: Tree) -> None:
+    tree.live = tree.fresh = tree.waiting = 0
+    tree.recycled = NONE
+
+
+@kernel
+def add_node(tree: Tree, parent: int, bound: float, estimate: float) -> int:
+    node = tree.recycled
+    if node == NONE:
+        node = tree.fresh
+        tree.fresh += 1
+    else:
+        tree.recycled = tree.parent[node]
+    tree.live += 1
+    tree.parent[node], tree.holders[node] = parent, 1
+    tree.bound[node], tree.estimate[node] = bound, estimate
+    if parent != NONE:
+        tree.holders[parent] += 1
+    tree.queue[tree.waiting] = node
+    tree.waiting += 1
+    return node
+
+
+@kernel
+def release(tree: Tree, node: int) -> None:
+    """Finish with a node, and free it and its ancestors if nothing hangs on them."""
+    while node != NONE:
+        tree.holders[node] -= 1
+        if tree.holders[node] > 0:
+            return
+        parent = tree.parent[node]
+        tree.parent[node] = tree.recycled
+        tree.recycled = node
+        tree.live -= 1
+        node = parent
+
+
+@kernel
+def take_node(tree: Tree, newest: int) -> int:
+    """Remove and return the open node with the best estimate among the `newest` ones."""
+    if tree.capacity - tree.live < tree.reserve:
+        newest = 1
+    best = tree.waiting - 1
+    for place in range(max(tree.waiting - newest, 0), tree.waiting):
+        if tree.estimate[tree.queue[place]] < tree.estimate[tree.queue[best]]:
+            best = place
+    node = tree.queue[best]
+    tree.waiting -= 1
+    for place in range(best, tree.waiting):
+        tree.queue[place] = tree.queue[place + 1]
+    return node
+
+
+@kernel
+def open_bound(tree: Tree) -> float:
+    bound = inf
+    for place in range(tree.waiting):
+        bound = min(bound, tree.bound[tree.queue[place]])
+    return bound

@@ -1,0 +1,145 @@
+"""Analyses a problem's pattern, once, and allocates all the memory that its search needs."""
+
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from .branching import Brancher
+from .factor import Factor, count_entries
+from .iterate import Iterate
+from .loading import Source
+from .memory import Flags, Ints
+from .model import Box, Sparse, allocate_model
+from .presolve import Presolver
+from .problem import Miqp
+from .relaxation import Relaxation
+from .state import Search, Switches
+from .tree import Tree
+
+LONG_ROW = 40
+"""No row with fewer entries than this borders the Newton matrix."""
+MAX_FACTOR_ENTRIES = 200_000_000
+
+
+def allocate(problem: Miqp, switches: Switches, open_nodes: int) -> Search:
+    m, n = problem.A.shape
+    integers = int(problem.integer.sum())
+    is_long = _long_rows(problem.A)
+    order, factor_entries = _elimination_order(problem, is_long)
+    reserve = 2 * integers + 256 if integers else 0
+    sizes = {
+        "variables": n,
+        "rows": m,
+        "quantities": n + m,
+        "sides": 2 * (n + m),
+        "pivots": n + int(is_long.sum()) + 1,
+        "hessian_entries": problem.P.nnz + 1,
+        "row_entries": problem.A.nnz,
+        "factor_entries": factor_entries,
+        "integers": integers,
+        "options": 2 * integers + 2,
+        "directions": 2 * n,
+        "kinds": 2,
+        "nodes": open_nodes + reserve if integers else 1,
+        "tune": 32,
+    }
+    stage = np.zeros(n, int) if problem.stage is None else problem.stage
+    row_stage = np.zeros(m, int)
+    np.maximum.at(row_stage, _row_of_entries(problem.A), stage[problem.A.indices])
+    model = allocate_model(sizes)
+    iterate = Iterate(sizes, qp=allocate_model(sizes), factor=Factor(sizes, is_long=is_long))
+    relaxation = Relaxation(sizes, iterate=iterate)
+    relaxation.tune[:17] = [0.1, 0.01, 0.3, 1, 1, 1e-4, 3, 1.5, 1e-2, 1e-3, 1, 0.1, 0, 1, 2, 0, 1]
+    return Search(
+        sizes,
+        switches=switches,
+        source=_source(problem, sizes, order, np.argsort(row_stage, kind="stable")),
+        model=model,
+        presolver=Presolver(sizes, zero=Box(sizes), one=Box(sizes)),
+        relaxation=relaxation,
+        brancher=Brancher(sizes, model=model, tune=relaxation.tune),
+        tree=Tree(sizes, capacity=sizes["nodes"], reserve=reserve),
+        box=Box(sizes),
+        relaxed_box=Box(sizes),
+        saved_box=Box(sizes),
+        successor=_successors(stage),
+        row_successor=_successors(row_stage),
+    )
+
+
+def _row_of_entries(matrix: sparse.csr_array) -> NDArray[np.intp]:
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
+def _pattern(matrix: sparse.csr_array) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
+
+
+def _long_rows(rows: sparse.csr_array) -> Flags:
+    """The rows that fill in less as a border of the Newton matrix than inside it."""
+    n = rows.shape[1]
+    lengths = np.diff(rows.indptr)
+    is_long = lengths > max(LONG_ROW, 3 * np.sqrt(n))
+    return is_long if is_long.sum() < n / 2 else np.zeros_like(is_long)
+
+
+def _elimination_order(problem: Miqp, is_long: Flags) -> tuple[NDArray[np.intp], int]:
+    """A minimum-degree order of the variables, and the size of the factor in that order."""
+    rows = _pattern(problem.A)
+    short, border = rows[~is_long], rows[is_long]
+    graph = _pattern(problem.P) + short.T @ short
+    dominant = sparse.csc_array(graph + sparse.diags_array(graph.sum(axis=0) + 1.0))
+    options = {"SymmetricMode": True}
+    order = np.argsort(splu(dominant, "MMD_AT_PLUS_A", 0.0, options=options).perm_c)
+    lower = sparse.vstack([sparse.csr_array(graph)[order], border], format="csr")[:, order]
+    parent, mark = np.empty((2, lower.shape[0]), np.int32)
+    entries = count_entries(
+        lower.indptr.astype(np.int32), lower.indices.astype(np.int32), parent, mark
+    )
+    if entries > MAX_FACTOR_ENTRIES:
+        raise ValueError(
+            f"the problem is too large: its factor has {entries:,} entries, "
+            f"and the limit is {MAX_FACTOR_ENTRIES:,}"
+        )
+    return order, entries
+
+
+def _source(
+    problem: Miqp, sizes: dict[str, int], order: NDArray[np.intp], row_order: NDArray[np.intp]
+) -> Source:
+    P, A = problem.P, problem.A
+    position = np.argsort(order)
+    nothing = {"starts": 0, "entries": 0}
+    return Source(
+        sizes,
+        n=A.shape[1],
+        m=A.shape[0],
+        hessian=Sparse(nothing, start=P.indptr.copy(), index=P.indices.copy(), value=P.data),
+        rows=Sparse(nothing, start=A.indptr.copy(), index=A.indices.copy(), value=A.data),
+        q=problem.q,
+        lower=problem.lower,
+        upper=problem.upper,
+        lb=problem.lb,
+        ub=problem.ub,
+        integer=problem.integer.copy(),
+        order=order,
+        row_order=row_order,
+        position=position,
+        hessian_order=np.lexsort((position[P.indices], _row_of_entries(P))),
+        entry_order=np.lexsort((position[A.indices], _row_of_entries(A))),
+        mirror=np.lexsort((_row_of_entries(P), P.indices)),
+    )
+
+
+def _successors(stage: NDArray[np.int_]) -> Ints:
+    """For each item, the one at the same place in the next stage, if that is of the same size."""
+    successor = np.full(len(stage), -1, np.int32)
+    order = np.argsort(stage, kind="stable")
+    groups = np.split(order, np.flatnonzero(np.diff(stage[order])) + 1)
+    for this, following in pairwise(groups):
+        if len(this) == len(following):
+            successor[this] = following
+    return successor
