@@ -264,6 +264,13 @@ def decode(observation: np.ndarray, scenes: np.ndarray, row: int) -> None:
             values[i + 1] = ego.y + ahead * sin + left * cos
 
 
+def rescale(scenes: np.ndarray, factor: float) -> None:
+    """Multiply every length, speed and acceleration, and the scale, by `factor`."""
+    values = scenes.view(np.float64).reshape(-1, OBSERVATION_SIZE)
+    np.multiply(values, factor, out=values, where=(_SCALED > 0) & (np.abs(values) < FAR))
+    scenes["ego"]["scale"] *= factor
+
+
 def as_observation(observation: ArrayLike) -> np.ndarray:
     """One observation or a batch as kernels need it, or an error that says what is wrong."""
     array = np.require(observation, np.float32, ("C", "W"))

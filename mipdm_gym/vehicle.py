@@ -50,11 +50,32 @@ class Vehicle:
         """Size against a full-size car. Lengths, speeds and accelerations scale with it."""
         return 1.0 if self.length > FULL_SIZE_LENGTH / 2 else self.length / FULL_SIZE_LENGTH
 
+    def rescaled(self, factor: float) -> "Vehicle":
+        """The vehicle that moves like this one in a world `factor` times the size."""
+        return dataclasses.replace(
+            self,
+            **{name: getattr(self, name) * factor for name in _GROW_WITH_SIZE},
+        )
+
     def record(self) -> np.ndarray:
         """The fields and properties as one `VEHICLE` record in an array, for kernels."""
         return np.array([tuple(getattr(self, name) for name in _FIELDS)], dtype=VEHICLE)
 
 
+_GROW_WITH_SIZE = (
+    "length",
+    "width",
+    "front_axle",
+    "rear_axle",
+    "max_speed",
+    "max_acceleration",
+    "max_braking",
+    "max_lateral_acceleration",
+    "friction",
+    "front_stiffness",
+    "rear_stiffness",
+    "gyration_radius",
+)
 _FIELDS = (
     *(field.name for field in dataclasses.fields(Vehicle)),
     "wheelbase",
