@@ -1,0 +1,116 @@
+"""`mipdm-gym evaluate`."""
+
+import contextlib
+import sys
+from collections.abc import Iterator
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..errors import UserError, require
+from ..registry import PAPER_SCENARIOS
+from . import options
+
+_CONNECT_TIMEOUT = 10  # s
+
+
+class Style(StrEnum):
+    TEXT = "text"
+    MARKDOWN = "markdown"
+    LATEX = "latex"
+
+
+def evaluate(
+    envs: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[ENV]...",
+            help=f"{options.ENV_HELP} Or a folder of files. By default the paper's eight.",
+        ),
+    ] = None,
+    agents: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--agent", help=f"{options.AGENT_HELP} Repeat it. By default mipdm, idm and ppo."
+        ),
+    ] = None,
+    episodes: Annotated[
+        int | None,
+        typer.Option(help="For each agent and ENV. By default 20, or 1 where nothing is random."),
+    ] = None,
+    seed: Annotated[int, typer.Option(help="The first seed.")] = 0,
+    out: Annotated[
+        Path | None,
+        typer.Option(help="The folder; an unfinished run resumes. By default results/run-N."),
+    ] = None,
+    jobs: Annotated[
+        int | None, typer.Option(help="Worker processes. By default one a core.")
+    ] = None,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None,
+    timeout: Annotated[
+        float, typer.Option(help="Seconds without a decision that count as a hang.")
+    ] = 60.0,
+    pictures: Annotated[
+        int, typer.Option(help="Failures drawn in the report, for each agent and ENV.")
+    ] = 20,
+    style: Annotated[Style, typer.Option("--format", help="Of the printed tables.")] = Style.TEXT,
+    traffic: options.Traffic = None,
+    dynamics: options.Dynamics = None,
+    noise: options.Noise = None,
+    nominal: options.Nominal = False,
+    keywords: options.Keywords = None,
+) -> None:
+    """Run agents side by side on the same seeds, and write a report."""
+    from rich.console import Console
+
+    from ..evaluation import run
+    from ..evaluation.store import REPORT
+
+    try:
+        with _workers(cluster, jobs) as workers, options.progress_bar("episodes") as show:
+            results = run.evaluate(
+                envs or PAPER_SCENARIOS,
+                agents or run.DEFAULT_AGENTS,
+                episodes=episodes,
+                seed=seed,
+                keywords=options.env_keywords(traffic, dynamics, noise, nominal, keywords),
+                out=out or "results",
+                numbered=out is None,
+                timeout=timeout,
+                pictures=pictures,
+                on_progress=show,
+                **workers,
+            )
+    except KeyboardInterrupt:
+        print("Stopped. The same command resumes the run.", file=sys.stderr)
+        raise
+    if style is Style.TEXT and sys.stdout.isatty():
+        Console().print(results)
+    else:
+        print(results.table(style))
+    if errors := [episode for episode in results.episodes if episode["error"]]:
+        first = "{agent} in {env}, seed {seed}: {error!r}".format_map(errors[0])
+        print(f"Episodes that ended in an error: {len(errors)}. First: {first}", file=sys.stderr)
+    print(f"Report: {Path(results.folder or '', REPORT)}", file=sys.stderr)
+
+
+@contextlib.contextmanager
+def _workers(address: str | None, jobs: int | None) -> Iterator[dict[str, Any]]:
+    """The keywords of `evaluate` that say where the episodes run."""
+    if address is None:
+        yield {"jobs": jobs}
+        return
+    distributed = require("distributed", "cluster")
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise UserError(f"cannot reach a Dask scheduler at {address!r}: {error}") from None
+    with client:
+        threads = sum(client.nthreads().values())
+        if not threads:
+            print("The cluster has no workers yet; waiting for one.", file=sys.stderr)
+        yield {"executor": client.get_executor(pure=False), "jobs": jobs or threads or None}

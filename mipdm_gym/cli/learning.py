@@ -1,0 +1,105 @@
+"""`mipdm-gym train` and `mipdm-gym record`."""
+
+import pkgutil
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..errors import UserError, require, suggest
+from ..registry import FULL_SIZE_SCENARIOS
+from . import options
+
+_STEPS = {"ppo": 40_000_000, "sac": 4_000_000}
+_GREATEST_SEED = 2**31 - 1
+
+Envs = Annotated[
+    list[str] | None,
+    typer.Argument(
+        metavar="[ENV]...", help=f"{options.ENV_HELP} By default the ten full-size scenarios."
+    ),
+]
+
+
+def train(
+    envs: Envs = None,
+    algorithm: Annotated[str, typer.Option("--algorithm", "--agent", help="ppo or sac.")] = "ppo",
+    steps: Annotated[
+        int | None,
+        typer.Option(min=1, help="In all, earlier sessions included. By default as shipped."),
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, max=_GREATEST_SEED, help="Of the training.")] = 0,
+    out: Annotated[
+        Path | None,
+        typer.Option(help="The folder; a training in it resumes. By default models/ALGORITHM."),
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="A keyword of the algorithm, or envs."),
+    ] = None,
+    traffic: options.Traffic = None,
+    dynamics: options.Dynamics = None,
+    noise: options.Noise = None,
+    nominal: options.Nominal = False,
+    keywords: options.Keywords = None,
+) -> None:
+    """Train a baseline with Stable-Baselines3."""
+    from ..evaluation.specs import parse_settings
+
+    if algorithm not in _STEPS:
+        raise UserError(f"unknown algorithm {algorithm!r}; {suggest(algorithm, _STEPS)}")
+    require("stable_baselines3", "rl")
+    training = pkgutil.resolve_name("mipdm_gym.agents.learned.training:")
+    out = out or Path("models", algorithm)
+    try:
+        with options.progress_bar("steps") as show:
+            model = training.train(
+                algorithm,
+                envs or FULL_SIZE_SCENARIOS,
+                out,
+                steps=steps or _STEPS[algorithm],
+                seed=seed,
+                keywords=options.env_keywords(traffic, dynamics, noise, nominal, keywords),
+                settings=parse_settings(settings or []),
+                on_progress=show,
+            )
+    except KeyboardInterrupt:
+        print("Stopped. The same command resumes the training.", file=sys.stderr)
+        raise
+    print(f"Trained for {model.num_timesteps:,} steps. The agent is sb3:{out / training.MODEL}")
+    print(f"or, without torch, {algorithm}[weights={out / training.WEIGHTS}]")
+
+
+def record(
+    envs: Envs = None,
+    agent: Annotated[str, typer.Option(help=options.AGENT_HELP)] = "mipdm",
+    episodes: Annotated[int, typer.Option(min=1, help="In each ENV.")] = 10,
+    seed: Annotated[int, typer.Option(min=0, help="The first seed.")] = 1_000_000,
+    dataset: Annotated[
+        str, typer.Option(metavar="ID", help="The data set's id; an unfinished one resumes.")
+    ] = "mipdm/driving-v0",
+    out: Annotated[
+        Path | None, typer.Option(help="The folder of data sets. By default Minari's own.")
+    ] = None,
+    traffic: options.Traffic = None,
+    dynamics: options.Dynamics = None,
+    noise: options.Noise = None,
+    nominal: options.Nominal = False,
+    keywords: options.Keywords = None,
+) -> None:
+    """Write an agent's episodes as a Minari data set."""
+    from ..evaluation.recording import record_dataset
+
+    with options.progress_bar("episodes") as show:
+        written = record_dataset(
+            dataset,
+            envs or FULL_SIZE_SCENARIOS,
+            agent,
+            seeds=range(seed, seed + episodes),
+            keywords=options.env_keywords(traffic, dynamics, noise, nominal, keywords),
+            root=out,
+            on_progress=show,
+        )
+    print(f"{dataset}: {written.total_episodes:,} episodes, {written.total_steps:,} steps")
+    print(f"in {written.storage.data_path}")

@@ -1,0 +1,55 @@
+"""`mipdm-gym list` and `mipdm-gym check`."""
+
+import contextlib
+from typing import Annotated
+
+import typer
+
+from ..agent import AGENTS
+from ..registry import SCENARIOS, make_env
+
+_OTHER_ENVS = {
+    "FILE.yaml": "your own scenario",
+    "FILE.xml": "a CommonRoad scenario",
+    "highway-env:ID": "a stock highway-env environment, such as highway-env:merge-v0",
+}
+_AGENTS = {
+    "mipdm": "the mixed-integer planner and its NMPC tracker",
+    "mipdm-paper": "the same, with the formulation as published",
+    "idm": "IDM with MOBIL lane changes",
+    "ppo": "a network trained with PPO",
+    "sac": "a network trained with SAC",
+    "random": "uniformly random actions",
+}
+_OTHER_AGENTS = {
+    "sb3:FILE.zip": "a Stable-Baselines3 model; loading one can run code",
+    "onnx:FILE.onnx": "an ONNX network from observations to actions",
+    "module:factory": "your own, made by factory(env)",
+}
+
+
+def list_all() -> None:
+    """List the environments and the agents."""
+    sections = {
+        "Environments": SCENARIOS | _OTHER_ENVS,
+        "Agents": {name: _AGENTS[name] for name in AGENTS} | _OTHER_AGENTS,
+    }
+    for title, entries in sections.items():
+        print(title)
+        for name, meaning in entries.items():
+            print(f"  {name:<16}{meaning}")
+
+
+def check(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A YAML or CommonRoad scenario.")],
+) -> None:
+    """Validate a scenario, and say what it holds."""
+    from ..scene import Scene
+
+    with contextlib.closing(make_env(file)) as env:
+        scene = Scene.from_observation(env.reset(seed=0)[0])
+        others = len(env.unwrapped.bodies()) - 1  # type: ignore[attr-defined]
+        print(
+            f"{file} is valid. With seed 0 the ego vehicle starts at {scene.ego.speed:.1f} m/s, "
+            f"among {others} other road user{'s' * (others != 1)}."
+        )

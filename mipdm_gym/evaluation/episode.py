@@ -1,0 +1,293 @@
+"""Running one episode, and the record that it leaves."""
+
+import base64
+import io
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium import Space
+from gymnasium.spaces import Box
+
+from ..agent import Facts
+from ..errors import UserError
+from ..registry import make_env
+from ..scene import FAR, SCENE, decode
+from . import metrics
+from .specs import AgentSpec, begin_episode, describe
+
+Record = dict[str, Any]
+Key = tuple[str, str, int]
+
+COLUMNS = (
+    *("env", "agent", "seed", "outcome", "at_fault", "return", "steps", "duration", "progress"),
+    *("violations", "score", "least_ttc", "speed_compliance", "comfortable", "mean_speed"),
+    *(f"peak_{name}" for name in metrics.Peaks._fields),
+    *("replannings", "fallbacks", "violations_by_rule", "fallbacks_by_kind", "error"),
+    *("decision_mean_ms", "decision_p99_ms", "decision_max_ms", "cpu_seconds"),
+)
+BIN_RATIO = 1.02  # between neighbouring bins of the decision times, which pool across episodes
+_PICTURE_SIZE = (720, 480)  # pixels at most
+_LONGEST_ERROR = 500  # characters
+_DRAWING = threading.Lock()  # pygame is not safe in threads
+
+
+class Task(NamedTuple):
+    """One episode to run. It holds all that a worker on another machine needs."""
+
+    run: str  # differs between calls of `evaluate`, so that no worker keeps a stale agent
+    env: str  # the label
+    source: str  # for `make_env`
+    keywords: dict[str, Any]
+    agent: str  # the label
+    spec: AgentSpec
+    seed: int
+    picture: bool = False  # whether to draw a failure
+
+    @property
+    def key(self) -> Key:
+        return self.env, self.agent, self.seed
+
+
+def key_of(record: Record) -> Key:
+    """Which episode a record tells of."""
+    return record["env"], record["agent"], record["seed"]
+
+
+def error_record(task: Task, cause: str) -> Record:
+    """The record of an episode of which nothing is known but why it ended."""
+    return dict.fromkeys(COLUMNS) | {
+        **dict(zip(("env", "agent", "seed"), task.key, strict=True)),
+        "outcome": "error",
+        "at_fault": False,
+        "return": 0.0,
+        "steps": 0,
+        "duration": 0.0,
+        "progress": 0.0,
+        "violations": 0,
+        "score": 0.0,
+        "comfortable": False,
+        "violations_by_rule": {},
+        "fallbacks_by_kind": {},
+        "decision_bins": [],
+        "error": cause[:_LONGEST_ERROR],
+    }
+
+
+@dataclass
+class _Trace:
+    """What is kept of each step. The metrics wait for the end, where they are vectorised."""
+
+    frames: list[np.ndarray] = field(default_factory=list)
+    speed_limits: list[float] = field(default_factory=list)
+    decisions: list[float] = field(default_factory=list)  # s
+    rewards: list[float] = field(default_factory=list)
+    info: dict[str, Any] = field(default_factory=dict)
+
+
+class Runner:
+    """Runs tasks one after another, and keeps their environment and agents while they serve."""
+
+    def __init__(self) -> None:
+        self.pulse: Callable[[], None] = lambda: None  # called at every step
+        self._made_for: tuple[str, str] | None = None
+        self._env: Any = None
+        self._facts: tuple[str, Facts] | None = None
+        self._agents: dict[str, tuple[AgentSpec, Any]] = {}
+
+    def environment(self, task: Task) -> Any:
+        """The task's environment."""
+        if self._made_for != (task.run, task.env):
+            self.close()
+            self._env = make_env(task.source, render_mode="rgb_array", **task.keywords)
+            facts = (task.run, Facts.of(self._env))
+            # Our agents take only the facts. A user's may hold on to the environment itself.
+            self._agents = {
+                label: (spec, agent)
+                for label, (spec, agent) in self._agents.items()
+                if spec.built_in and facts == self._facts
+            }
+            self._made_for, self._facts = (task.run, task.env), facts
+        return self._env
+
+    def agent(self, task: Task) -> Any:
+        """The task's agent. Call `environment` first."""
+        if task.agent not in self._agents:
+            self._agents[task.agent] = (task.spec, task.spec.make(self._env))
+        return self._agents[task.agent][1]
+
+    def close(self) -> None:
+        """Let go of the environment."""
+        if self._env is not None:
+            self._env.close()
+        self._env = self._made_for = None
+
+    def run(self, task: Task) -> Record:
+        """Run the episode. Only a failure to make the environment or the agent raises."""
+        env = self.environment(task)
+        agent = self.agent(task)
+        trace, started, cause = _Trace(), time.thread_time(), None
+        try:
+            _drive(env, agent, task.seed, trace, self.pulse)
+        except UserError as error:
+            cause = str(error)
+        except (Exception, SystemExit) as error:
+            cause = describe(error)
+        record = _measure(task, Facts.of(env), trace, cause) | _counts(agent)
+        record["cpu_seconds"] = time.thread_time() - started
+        if task.picture and record["outcome"] != "success" and trace.frames:
+            record["picture"] = _picture(env)
+        if cause is not None or not hasattr(agent, "reset"):
+            del self._agents[task.agent]  # its memory must not reach the next episode
+        return record
+
+
+_LOCAL = threading.local()
+
+
+def run_task(task: Task) -> Record:
+    """Run an episode in any executor's process or thread."""
+    if not hasattr(_LOCAL, "runner"):
+        _LOCAL.runner = Runner()
+    return _LOCAL.runner.run(task)
+
+
+class Step(NamedTuple):
+    """What `env.step` returned, the action that led to it, and the time that took to decide."""
+
+    observation: np.ndarray
+    reward: float
+    terminated: bool
+    truncated: bool
+    info: dict[str, Any]
+    action: Any
+    seconds: float
+
+
+def play_episode(env: Any, agent: Any, seed: int) -> Iterator[Step]:
+    """Yield the start, whose action is None, and then each step."""
+    space = env.action_space
+    observation, info = env.reset(seed=seed)
+    step = Step(observation, 0.0, False, False, info, None, 0.0)
+    yield step
+    begin_episode(agent, env, seed)
+    state = None
+    first: np.ndarray | None = np.ones(1, bool)
+    while not (step.terminated or step.truncated):
+        started = time.perf_counter()
+        answer = agent.predict(
+            step.observation, state=state, episode_start=first, deterministic=True
+        )
+        seconds = time.perf_counter() - started
+        action, state = _checked(answer, space)
+        step, first = Step._make((*env.step(action), action, seconds)), None
+        yield step
+
+
+def _drive(env: Any, agent: Any, seed: int, trace: _Trace, pulse: Callable[[], None]) -> None:
+    bodies = env.unwrapped.bodies
+    scenes = np.zeros(1, SCENE)
+    zone = scenes["zones"][0, 0]
+    for step in play_episode(env, agent, seed):
+        pulse()
+        decode(step.observation, scenes, 0)
+        trace.speed_limits.append(zone["speed_limit"] if zone["present"] else FAR)
+        trace.frames.append(np.array(bodies(), np.float64))
+        trace.info = step.info
+        if step.action is not None:
+            trace.decisions.append(step.seconds)
+            trace.rewards.append(step.reward)
+
+
+def _checked(answer: Any, space: Space) -> tuple[Any, Any]:
+    """The action and state, unless the action is one that no world should be given."""
+    if not (isinstance(answer, tuple) and len(answer) == 2):
+        raise UserError(f"predict must return (action, state), but it returned {answer!r}")
+    action = np.asarray(answer[0])
+    if action.shape != space.shape:
+        raise UserError(f"the action has shape {action.shape}, not {space.shape}")
+    if action.dtype.kind not in "fiu" or not np.isfinite(action).all():
+        raise UserError(f"the action holds NaN, infinity or no number: {action.tolist()}")
+    return (action if isinstance(space, Box) else action.item()), answer[1]
+
+
+def _measure(task: Task, facts: Facts, trace: _Trace, cause: str | None) -> Record:
+    record = error_record(task, cause or "")
+    if not trace.frames:
+        return record
+    scale = facts.vehicle.scale
+    ego = np.array([frame[0] for frame in trace.frames])
+    felt = metrics.peaks(ego[:, 2], ego[:, 5], facts.dt)
+    record |= {f"peak_{name}": peak for name, peak in felt._asdict().items()}
+    record |= _timings(np.array(trace.decisions))
+    record |= {
+        "return": float(np.sum(trace.rewards, dtype=np.float64)),
+        "steps": len(trace.rewards),
+        "duration": round(len(trace.rewards) * facts.dt, 9),
+        "least_ttc": metrics.least_time_to_collision(trace.frames, scale),
+        "speed_compliance": metrics.speed_compliance(
+            ego[:, 5], np.array(trace.speed_limits), scale
+        ),
+        "mean_speed": float(ego[:, 5].mean()),
+    }
+    if cause is not None:
+        return record
+    info = trace.info
+    broken = {str(rule): int(count) for rule, count in info["violations"].items() if count}
+    record |= {
+        "outcome": str(info["outcome"]),
+        "at_fault": bool(info["at_fault"]),
+        "progress": float(info["progress"]),
+        "violations": sum(broken.values()),
+        "violations_by_rule": broken,
+        "comfortable": metrics.is_comfortable(felt, scale),
+        "error": None,
+    }
+    record["score"] = metrics.driving_score(
+        record["progress"],
+        record["least_ttc"],
+        record["speed_compliance"],
+        record["comfortable"],
+        disqualified=record["outcome"] == "off_road"
+        or (record["outcome"] == "collision" and record["at_fault"]),
+    )
+    return record
+
+
+def _timings(decisions: np.ndarray) -> Record:
+    if not len(decisions):
+        return {}
+    milliseconds = np.maximum(1e3 * decisions, 1e-6)
+    bins = np.ceil(np.log(milliseconds) / np.log(BIN_RATIO)).astype(int)
+    return {
+        "decision_mean_ms": float(milliseconds.mean()),
+        "decision_p99_ms": float(np.quantile(milliseconds, 0.99)),
+        "decision_max_ms": float(milliseconds.max()),
+        "decision_bins": np.array(np.unique(bins, return_counts=True)).tolist(),
+    }
+
+
+def _counts(agent: Any) -> Record:
+    """What a planner counted in the episode, if the agent is one."""
+    counts = getattr(agent, "counts", None)
+    if not isinstance(counts, Counter):
+        return {}
+    totals = {name: int(counts[name]) for name in ("replannings", "fallbacks")}
+    kinds = {str(kind): int(count) for kind, count in counts.items() if kind not in totals}
+    return totals | {"fallbacks_by_kind": {kind: n for kind, n in kinds.items() if n}}
+
+
+def _picture(env: Any) -> str:
+    """The present frame as a JPEG in base 64."""
+    from PIL import Image
+
+    with _DRAWING:
+        image = Image.fromarray(env.render())
+    image.thumbnail(_PICTURE_SIZE)
+    buffer = io.BytesIO()
+    image.save(buffer, "JPEG", quality=75)
+    return base64.b64encode(buffer.getvalue()).decode()

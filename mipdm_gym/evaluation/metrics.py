@@ -1,0 +1,127 @@
+"""What one episode's true motion says about safety, comfort and speed.
+
+The bounds and weights are those of nuPlan's closed-loop score. Lengths, speeds and accelerations
+scale with the vehicle.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+TTC_HORIZON = 3.0  # s; a longer time to collision is reported as this
+TTC_BOUND = 0.95  # s
+STANDING_SPEED = 0.05  # m/s
+OVERSPEED_BOUND = 2.23  # m/s; a mean excess of this much scores zero
+LEAST_PROGRESS = 0.2
+WEIGHTS = {"progress": 5.0, "ttc": 5.0, "speed": 4.0, "comfort": 2.0}
+ACCELERATION_WINDOW = 0.8  # s over which a derivative is fitted
+JERK_WINDOW = 1.5  # s
+
+
+class Peaks(NamedTuple):
+    """The greatest size of each quantity that a passenger feels."""
+
+    acceleration: float  # m/s²
+    braking: float  # m/s²
+    lateral_acceleration: float  # m/s²
+    jerk: float  # m/s³, along the vehicle
+    total_jerk: float  # m/s³
+    yaw_rate: float  # rad/s
+    yaw_acceleration: float  # rad/s²
+
+
+COMFORT_BOUNDS = Peaks(2.40, 4.05, 4.89, 4.13, 8.37, 0.95, 1.93)
+
+
+def times_to_collision(egos: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """When each pair of rectangles first touches if both hold speed and heading, or infinity.
+
+    Rows are x, y, heading, length, width and speed. Two rectangles touch while their shadows
+    overlap on all four of their axes, and on each axis that is one interval of time.
+    """
+    # As complex numbers, the part of `z` along a unit `axis` is `(z * axis.conj()).real`.
+    own, theirs = np.exp(1j * egos[:, 2]), np.exp(1j * others[:, 2])
+    onto = np.stack([own, 1j * own, theirs, 1j * theirs]).conj()
+    offset = ((others[:, 0] - egos[:, 0] + 1j * (others[:, 1] - egos[:, 1])) * onto).real
+    rate = ((others[:, 5] * theirs - egos[:, 5] * own) * onto).real
+    reach = np.zeros_like(offset)
+    for body, direction in ((egos, own * onto), (others, theirs * onto)):
+        reach += 0.5 * (body[:, 3] * np.abs(direction.real) + body[:, 4] * np.abs(direction.imag))
+    rate = np.where(np.abs(rate) < 1e-12, 1e-12, rate)
+    first, second = (-reach - offset) / rate, (reach - offset) / rate
+    enters = np.maximum(np.minimum(first, second).max(axis=0), 0.0)
+    return np.where(enters <= np.maximum(first, second).min(axis=0), enters, np.inf)
+
+
+def least_time_to_collision(frames: list[np.ndarray], scale: float) -> float:
+    """The least time to collision, s, while the ego vehicle moves, with anything not behind it.
+
+    Each frame is one step's `bodies()`.
+    """
+    counts = [len(frame) - 1 for frame in frames]
+    egos = np.array([frame[0] for frame in frames])
+    others = np.concatenate([frame[1:] for frame in frames])
+    cos, sin = (np.repeat(turn(egos[:, 2]), counts) for turn in (np.cos, np.sin))
+    egos = np.repeat(egos, counts, axis=0)
+    dx, dy = others[:, 0] - egos[:, 0], others[:, 1] - egos[:, 1]
+    sizes = egos[:, 3] + others[:, 3] + others[:, 4]
+    reach = sizes + TTC_HORIZON * (np.abs(egos[:, 5]) + np.abs(others[:, 5]))
+    moving = egos[:, 5] > STANDING_SPEED * scale
+    near = moving & (dx * cos + dy * sin > 0.0) & (dx * dx + dy * dy < reach * reach)
+    return float(times_to_collision(egos[near], others[near]).min(initial=TTC_HORIZON))
+
+
+def slope(values: np.ndarray, dt: float, window: float) -> np.ndarray:
+    """The least-squares derivative over a moving window, held at both ends."""
+    half = min(max(round(window / dt) // 2, 1), (len(values) - 1) // 2)
+    if half == 0:
+        return np.zeros(len(values))
+    offsets = np.arange(-half, half + 1.0)
+    inner = np.correlate(values, offsets / (dt * offsets @ offsets))
+    return np.concatenate([np.full(half, inner[0]), inner, np.full(half, inner[-1])])
+
+
+def peaks(heading: np.ndarray, speed: np.ndarray, dt: float) -> Peaks:
+    """What the ego vehicle's headings and speeds, `dt` apart, did to its passengers."""
+    along = slope(speed, dt, ACCELERATION_WINDOW)
+    yaw_rate = slope(np.unwrap(heading), dt, ACCELERATION_WINDOW)
+    across = speed * yaw_rate
+    jerk = slope(along, dt, JERK_WINDOW)
+    sizes = (
+        np.maximum(along, 0.0),
+        np.minimum(along, 0.0),
+        across,
+        jerk,
+        np.hypot(jerk, slope(across, dt, JERK_WINDOW)),
+        yaw_rate,
+        slope(yaw_rate, dt, JERK_WINDOW),
+    )
+    return Peaks(*(float(np.abs(size).max()) for size in sizes))
+
+
+def is_comfortable(felt: Peaks, scale: float) -> bool:
+    """Whether every peak is within its bound."""
+    return all(
+        peak <= bound * (1.0 if name.startswith("yaw") else scale)
+        for name, peak, bound in zip(Peaks._fields, felt, COMFORT_BOUNDS, strict=True)
+    )
+
+
+def speed_compliance(speed: np.ndarray, limit: np.ndarray, scale: float) -> float:
+    """1 within the limit throughout, falling to 0 with the mean excess."""
+    return max(0.0, 1.0 - float(np.maximum(speed - limit, 0.0).mean()) / (OVERSPEED_BOUND * scale))
+
+
+def driving_score(
+    progress: float, least_ttc: float, compliance: float, comfortable: bool, disqualified: bool
+) -> float:
+    """From 0 to 1. An at-fault collision, a departure from the road or an error disqualifies."""
+    if disqualified or progress < LEAST_PROGRESS:
+        return 0.0
+    parts = {
+        "progress": min(progress, 1.0),
+        "ttc": least_ttc > TTC_BOUND,
+        "speed": compliance,
+        "comfort": comfortable,
+    }
+    return sum(WEIGHTS[name] * part for name, part in parts.items()) / sum(WEIGHTS.values())

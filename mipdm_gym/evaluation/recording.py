@@ -1,0 +1,126 @@
+"""An agent's episodes as a Minari data set."""
+
+import contextlib
+import copy
+import json
+import os
+import re
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from ..errors import UserError, require
+from ..registry import make_env
+from .episode import play_episode
+from .specs import AgentSpec, describe
+
+FORMAT_VERSION = 1
+_METADATA_KEY = "mipdm_gym"
+_ROOT_VARIABLE = "MINARI_DATASETS_PATH"
+_DATASET_ID = re.compile(r"(\w[-\w]+/)*[-\w]+-v\d+")
+
+
+def record_dataset(
+    dataset_id: str,
+    envs: Sequence[str],
+    agent: str,
+    *,
+    seeds: range,
+    keywords: dict[str, Any],
+    root: Path | None = None,
+    on_progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Any:
+    """Save each episode as it ends, and return the data set. An unfinished one is continued."""
+    minari = require("minari", "rl")
+    require("h5py", "rl")
+    if not _DATASET_ID.fullmatch(dataset_id):
+        raise UserError(f"a data set's id looks like mipdm/driving-v0, not {dataset_id!r}")
+    spec = AgentSpec.parse(agent)
+    with contextlib.ExitStack() as stack:
+        made = [stack.enter_context(make_env(name, **keywords)) for name in envs]
+        drivers = [spec.make(env) for env in made]
+        recipe = {
+            "format_version": FORMAT_VERSION,
+            "version": __version__,
+            **spec.identity(),
+            "envs": list(envs),
+            "seeds": [seeds.start, seeds.stop],
+            "keywords": keywords,
+        }
+        with _minari_root(root):
+            dataset = _open(minari, dataset_id, made, recipe)
+        total = len(envs) * len(seeds)
+        for index in range(dataset.total_episodes, total):
+            on_progress(index, total)
+            which, seed = index // len(seeds), seeds[index % len(seeds)]
+            try:
+                steps = list(map(copy.deepcopy, play_episode(made[which], drivers[which], seed)))
+            except Exception as error:
+                raise UserError(
+                    f"{agent} failed in {envs[which]} with seed {seed}: {describe(error)}"
+                ) from error
+            _append(minari, dataset, steps, envs[which], seed)
+        on_progress(total, total)
+    return dataset
+
+
+@contextlib.contextmanager
+def _minari_root(root: Path | None) -> Iterator[None]:
+    """Minari takes its folder only from the environment."""
+    before = os.environ.get(_ROOT_VARIABLE)
+    if root is not None:
+        os.environ[_ROOT_VARIABLE] = str(root.absolute())
+    try:
+        yield
+    finally:
+        os.environ.pop(_ROOT_VARIABLE, None)
+        if before is not None:
+            os.environ[_ROOT_VARIABLE] = before
+
+
+def _open(minari: Any, dataset_id: str, envs: list[Any], recipe: dict[str, Any]) -> Any:
+    path = minari.storage.get_dataset_path(dataset_id)
+    if path.exists():
+        with contextlib.suppress(ValueError, OSError, KeyError):
+            dataset = minari.load_dataset(dataset_id)
+            if json.loads(dataset.storage.metadata[_METADATA_KEY]) == recipe:
+                return dataset
+        raise UserError(f"{path} holds a different data set; choose another id or folder")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # it asks for an author and a link
+        dataset = minari.create_dataset_from_buffers(
+            dataset_id,
+            [],
+            env=envs[0] if len(envs) == 1 and envs[0].spec and _is_ours(envs[0]) else None,
+            observation_space=envs[0].observation_space,
+            action_space=envs[0].action_space,
+            algorithm_name=recipe["agent"],
+            description=f"{recipe['agent']} in {', '.join(recipe['envs'])}",
+        )
+    dataset.storage.update_metadata({_METADATA_KEY: json.dumps(recipe)})
+    return dataset
+
+
+def _is_ours(env: Any) -> bool:
+    """Whether its id alone makes it again."""
+    return env.spec.namespace == "mipdm"
+
+
+def _append(minari: Any, dataset: Any, steps: list[Any], env: str, seed: int) -> None:
+    episode = minari.data_collector.EpisodeBuffer(
+        seed=seed,
+        observations=np.array([step.observation for step in steps]),
+        actions=np.array([step.action for step in steps[1:]], dataset.action_space.dtype),
+        rewards=np.array([step.reward for step in steps[1:]]),
+        terminations=np.array([step.terminated for step in steps[1:]]),
+        truncations=np.array([step.truncated for step in steps[1:]]),
+        infos={},
+    )
+    dataset.update_dataset_from_buffer([episode])
+    info = steps[-1].info
+    ending = {"outcome": info["outcome"], "violations": int(sum(info["violations"].values()))}
+    dataset.storage.update_episode_metadata([{"env": env, **ending}], [dataset.total_episodes - 1])

@@ -1,0 +1,55 @@
+"""`report.html`: one page that needs no other file."""
+
+import base64
+import json
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from . import tables
+from .episode import Record
+from .plots import draw_plots
+from .specs import play_command
+from .summary import grouped
+
+_BY_ENV = ("success", "clean_success", "score", "at_fault_collision", "time_to_goal")
+_ENDINGS = {"off_road": "Left the road", "timeout": "Out of time", "error": "Error"}
+
+
+def render_report(summary: dict[str, Any], records: list[Record]) -> str:
+    """The page."""
+    settings = summary["settings"]
+    texts = {agent["label"]: agent["agent"] for agent in settings["agents"]}
+
+    def command(record: Record) -> str:
+        agent = texts[record["agent"]]
+        return play_command(record["env"], agent, record["seed"], settings["keywords"])
+
+    failed = [record for record in records if record["outcome"] != "success"]
+    unlawful = [r for r in records if r["outcome"] == "success" and r["violations"]]
+    about = {key: summary[key] for key in ("format_version", "versions", "platform", "settings")}
+    source = Path(__file__).with_name("report.html").read_text("utf-8")
+    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
+    return template.render(
+        summary=summary,
+        overall=tables.overall(summary),
+        differences=tables.differences(summary),
+        by_env=[tables.by_env(summary, name) for name in _BY_ENV],
+        refused=tables.refused(summary["refused"]),
+        plots={
+            caption: base64.b64encode(svg.encode()).decode()
+            for caption, svg in draw_plots(summary, records).items()
+        },
+        failures=grouped(failed, "agent"),
+        unlawful=grouped(unlawful, "agent"),
+        ending=_ending,
+        command=command,
+        about=json.dumps(about, indent=2, ensure_ascii=False),
+    )
+
+
+def _ending(record: Record) -> str:
+    if record["outcome"] == "collision":
+        return "Collision, own fault" if record["at_fault"] else "Collision, other's fault"
+    return _ENDINGS.get(record["outcome"], "Arrived")

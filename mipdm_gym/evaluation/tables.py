@@ -1,0 +1,171 @@
+"""A run's tables, for the terminal, Markdown and LaTeX. Users' names stay text in each."""
+
+import re
+from typing import Any, NamedTuple
+
+from .statistics import Estimate
+from .summary import MEASURES, Measure
+
+_NONE = "-"
+_COMPARED = ("score", "success", "clean_success", "at_fault_collision", "time_to_goal")
+_TAILS = {
+    "decision_p99_ms": "Decision, 99th percentile ms",
+    "decision_max_ms": "Decision, maximum ms",
+}
+_LATEX = {
+    **{mark: f"\\{mark}" for mark in "&%$#_{}"},
+    **{mark: f"{{{mark}}}" for mark in "[]*"},  # they would be read as arguments of a line break
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+}
+
+
+class Cell(NamedTuple):
+    """A figure, and what is said of it in smaller print."""
+
+    text: str
+    detail: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.text} {self.detail}".strip()
+
+
+class Table(NamedTuple):
+    """Plain text, which each format escapes in its own way. A row starts with its title."""
+
+    title: str
+    header: list[str]
+    rows: list[list[Cell]]
+    note: str = ""
+
+    def texts(self) -> list[list[str]]:
+        """The header and the rows, with each cell as one string."""
+        return [self.header, *([str(cell) for cell in row] for row in self.rows)]
+
+
+def printable(text: str) -> str:
+    """The text with control characters spelt out, so that it cannot steer a terminal."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def overall(summary: dict[str, Any]) -> Table:
+    """Every measure of every agent."""
+    agents = summary["agents"]
+    first = next(iter(agents))
+    against = {pair["second"]: pair for pair in summary["differences"] if pair["first"] == first}
+    rows = [
+        [Cell(measure.title)]
+        + [_cell(measure, agents[a][name], against.get(a, {}).get(name)) for a in agents]
+        for name, measure in MEASURES.items()
+    ]
+    for name, title in _TAILS.items():
+        tails = [figures[name] for figures in agents.values()]
+        rows.append([Cell(title), *(Cell(_NONE if t is None else f"{t:.2f}") for t in tails)])
+    note = "In brackets: the 95% interval."
+    if against:
+        note += f" ns: the difference from {first}, paired by seed, is not significant at 5%."
+    count = agents[first]["episodes"]
+    return Table(f"{count:,} episode{'s' * (count > 1)} for each agent", ["", *agents], rows, note)
+
+
+def differences(summary: dict[str, Any]) -> Table:
+    """The main measures' differences, for every pair of agents."""
+    pairs = summary["differences"]
+    rows = [
+        [Cell(MEASURES[name].title), *(_cell(MEASURES[name], p[name], p[name], "+") for p in pairs)]
+        for name in _COMPARED
+    ]
+    header = ["", *(f"{pair['first']} minus {pair['second']}" for pair in pairs)]
+    note = "ns: not significant at 5%. Time to goal compares the seeds on which both succeed."
+    return Table("Differences, paired by seed", header, rows, note)
+
+
+def by_env(summary: dict[str, Any], name: str) -> Table:
+    """One measure in each environment."""
+    measure, agents = MEASURES[name], list(summary["agents"])
+    rows = []
+    for env, part in summary["by_env"].items():
+        against = {p["second"]: p[name] for p in part["differences"] if p["first"] == agents[0]}
+        cells = [_cell(measure, part["agents"][a][name], against.get(a)) for a in agents]
+        rows.append([Cell(env), *cells])
+    return Table(measure.title, ["", *agents], rows)
+
+
+def refused(causes: dict[str, str]) -> Table:
+    """The files that could not be driven."""
+    rows = [[Cell(file), Cell(cause)] for file, cause in causes.items()]
+    return Table("Refused files, left out of the figures", ["File", "Cause"], rows)
+
+
+def _cell(
+    measure: Measure, estimate: Estimate | None, difference: Estimate | None, sign: str = ""
+) -> Cell:
+    if estimate is None:
+        return Cell(_NONE)
+
+    def number(end: str, sign: str = "") -> str:
+        return f"{estimate[end] * measure.factor:{sign}z.{measure.digits}f}"
+
+    interval = "" if estimate["low"] is None else f"[{number('low')}, {number('high')}]"
+    mark = " ns" if difference and not difference["significant"] else ""
+    return Cell(number("mean", sign), (interval + mark).strip())
+
+
+def to_markdown(table: Table) -> str:
+    """The table in GitHub's Markdown."""
+
+    def escape(text: str) -> str:
+        return re.sub(r"[\\`*_|<>&~$@]|\](?=[(\[])|:(?=//)", r"\\\g<0>", printable(text))
+
+    lines = [[escape(text) for text in row] for row in table.texts()]
+    lines.insert(1, ["---"] * len(table.header))
+    body = "\n".join(f"| {' | '.join(line)} |" for line in lines)
+    return "\n\n".join(filter(None, [f"**{table.title}**", body, escape(table.note)])) + "\n"
+
+
+def to_latex(table: Table) -> str:
+    """The table as a float that needs no package."""
+
+    def escape(text: str) -> str:
+        return "".join(_LATEX.get(mark, mark) for mark in printable(text))
+
+    header, *rows = (" & ".join(map(escape, row)) + r" \\" for row in table.texts())
+    lines = [
+        r"\begin{table}",
+        r"\centering\small",
+        rf"\caption{{{escape(f'{table.title}. {table.note}'.strip())}}}",
+        rf"\begin{{tabular}}{{{'l' * len(table.header)}}}",
+        *(r"\hline", header, r"\hline", *rows, r"\hline"),
+        r"\end{tabular}",
+        r"\end{table}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def to_rich(table: Table) -> Any:
+    """The table for a `rich` console."""
+    from rich import box
+    from rich.table import Table as RichTable
+    from rich.text import Text
+
+    shown = RichTable(
+        title=Text(table.title, "bold"),
+        caption=Text(printable(table.note), "dim") if table.note else None,
+        title_justify="left",
+        caption_justify="left",
+        box=box.SIMPLE_HEAD,
+        collapse_padding=True,
+        pad_edge=False,
+        min_width=len(table.title),
+    )
+    for title in table.header:
+        shown.add_column(Text(printable(title)), overflow="fold")
+    for row in table.rows:
+        shown.add_row(
+            *(Text.assemble(printable(c.text), (f" {c.detail}".rstrip(), "dim")) for c in row)
+        )
+    return shown
