@@ -1,0 +1,88 @@
+"""The baselines' network on NumPy, and its weights file."""
+
+import zipfile
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+
+from mipdm_gym.agent import Facts
+from mipdm_gym.errors import UserError
+
+from .features import OWN_SIZE, USER_SIZE, USERS, features
+from .policy import Policy
+
+FORMAT_VERSION = 1  # it also stands for the layout of the features
+SHIPPED = Path(__file__).with_name("weights")
+
+Layers = list[tuple[np.ndarray, np.ndarray]]  # each is `x @ matrix + bias`
+
+
+class Weights(NamedTuple):
+    """One encoder reads each road user, and the actor reads the largest of each of its outputs."""
+
+    encoder: Layers
+    actor: Layers
+    squashed: bool  # whether the action passes through tanh; if not, it is clipped
+
+    def save(self, file: IO[bytes]) -> None:
+        """Write plain arrays, with no pickle."""
+        arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, "squashed": self.squashed}
+        for part, layers in (("encoder", self.encoder), ("actor", self.actor)):
+            for index, (matrix, bias) in enumerate(layers):
+                arrays[f"{part}_matrix_{index}"], arrays[f"{part}_bias_{index}"] = matrix, bias
+        np.savez(file, **arrays)
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Weights":
+        """Read what `save` wrote."""
+        try:
+            with open(path, "rb") as file, np.load(file, allow_pickle=False) as arrays:
+                version = int(arrays["format_version"])
+                parts = [_layers(arrays, part) for part in ("encoder", "actor")]
+                weights = cls(parts[0], parts[1], bool(arrays["squashed"]))
+        except OSError as error:
+            raise UserError(f"cannot read {path}: {error.strerror}") from None
+        except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+            raise UserError(f"{path} is not a weights.npz from mipdm-gym train") from None
+        if version != FORMAT_VERSION:
+            raise UserError(f"{path} has format {version}; this version reads {FORMAT_VERSION}")
+        return weights
+
+
+def _layers(arrays: Any, part: str) -> Layers:
+    count = sum(name.startswith(f"{part}_bias_") for name in arrays)
+    return [(arrays[f"{part}_matrix_{i}"], arrays[f"{part}_bias_{i}"]) for i in range(count)]
+
+
+class NetworkAgent(Policy):
+    """Acts as the trained torch model does when it is deterministic."""
+
+    def __init__(self, weights: Weights) -> None:
+        self._weights = weights
+
+    def _act(self, observations: np.ndarray) -> np.ndarray:
+        encoder, actor, squashed = self._weights
+        seen = features(observations)
+        users = seen[:, OWN_SIZE:].reshape(-1, USER_SIZE)
+        pooled = _forward(users, encoder).reshape(len(seen), USERS, -1).max(axis=1)
+        actions = _forward(np.concatenate([seen[:, :OWN_SIZE], pooled], axis=1), actor)
+        return np.tanh(actions) if squashed else actions.clip(-1.0, 1.0)
+
+
+def _forward(values: np.ndarray, layers: Layers) -> np.ndarray:
+    for matrix, bias in layers[:-1]:
+        values = np.maximum(values @ matrix + bias, 0.0)
+    return values @ layers[-1][0] + layers[-1][1]
+
+
+def make_ppo(env: Any, weights: str | Path = SHIPPED / "ppo.npz") -> NetworkAgent:
+    """The PPO baseline, or the `weights.npz` of another training."""
+    Facts.of(env).require_continuous_actions("ppo")
+    return NetworkAgent(Weights.load(weights))
+
+
+def make_sac(env: Any, weights: str | Path = SHIPPED / "sac.npz") -> NetworkAgent:
+    """The SAC baseline, or the `weights.npz` of another training."""
+    Facts.of(env).require_continuous_actions("sac")
+    return NetworkAgent(Weights.load(weights))

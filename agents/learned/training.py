@@ -1,0 +1,197 @@
+"""Training a baseline, with checkpoints that a later call resumes from."""
+
+import contextlib
+import csv
+import inspect
+import io
+import json
+import math
+import os
+import time
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import stable_baselines3
+import torch
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.vec_env import VecMonitor
+
+from mipdm_gym import __version__
+from mipdm_gym.agent import Facts
+from mipdm_gym.errors import UserError, suggest
+
+from .models import ALGORITHMS, SETTINGS, LearnerView, new_model, weights_of
+from .vec_env import make_vec_env
+
+FORMAT_VERSION = 1
+RECIPE, MODEL, WEIGHTS, CURVE = "training.json", "model.zip", "weights.npz", "curve.csv"
+FIRST_SEED = 2**31  # `evaluate` stays below this
+_SEED_RANGE = 2**30
+_CHECKPOINT_INTERVAL = 30.0  # s
+_CURVE_EPISODES = 1000  # in each point of the learning curve
+_CURVE_COLUMNS = ("steps", "cpu_seconds", "episodes", "return", "success", "clean_success")
+_RESERVED = ("policy", "env", "policy_kwargs", "seed", "device", "use_sde", "_init_setup_model")
+
+Progress = Callable[[int, int, str], None]
+
+
+def train(
+    algorithm: str,
+    envs: Sequence[str],
+    out: Path,
+    *,
+    steps: int,
+    seed: int = 0,
+    keywords: dict[str, Any] | None = None,
+    settings: dict[str, Any] | None = None,
+    on_progress: Progress = lambda done, total, remark: None,
+) -> Any:
+    """Train until the model in `out` has taken `steps` steps in all, and return it."""
+    chosen = _settings(algorithm, settings or {})
+    recipe = {"algorithm": algorithm, "envs": list(envs), "seed": seed}
+    recipe |= {"keywords": keywords or {}, "settings": dict(chosen)}
+    history = _earlier_sessions(out, recipe)
+    torch.set_num_threads(1)  # the networks are too small to gain from more
+    copies = math.ceil(chosen.pop("envs") / len(envs))
+    with contextlib.closing(make_vec_env(envs, copies, **(keywords or {}))) as batch:
+        Facts.of(batch).require_continuous_actions("mipdm-gym train")
+        model = _model(algorithm, LearnerView(VecMonitor(batch)), out / MODEL, seed, chosen)
+        start = model.num_timesteps
+        if start >= steps:
+            return model
+        # A resumed training must not meet the episodes of its first session again.
+        draws = np.random.default_rng([seed, start])
+        model.set_random_seed(FIRST_SEED + int(draws.integers(_SEED_RANGE)))
+        model.set_logger(Logger(None, []))
+        session = {"from_step": start, "to_step": steps, "versions": _versions()}
+        saved = {"format_version": FORMAT_VERSION, **recipe, "sessions": [*history, session]}
+        out.mkdir(parents=True, exist_ok=True)
+        with _replacing(out / RECIPE) as file:
+            file.write(json.dumps(saved, indent=2).encode() + b"\n")
+        monitor = _Monitor(out, start, steps, on_progress)
+        try:
+            model.learn(steps - start, monitor, log_interval=None, reset_num_timesteps=False)
+        except KeyboardInterrupt:
+            monitor.save()
+            raise
+    return model
+
+
+def _settings(algorithm: str, changes: dict[str, Any]) -> dict[str, Any]:
+    if algorithm not in ALGORITHMS:
+        raise UserError(f"unknown algorithm {algorithm!r}; {suggest(algorithm, ALGORITHMS)}")
+    taken = inspect.signature(ALGORITHMS[algorithm]).parameters
+    known = ["envs", *(name for name in taken if name not in _RESERVED)]
+    for name in changes:
+        if name not in known:
+            raise UserError(f"unknown setting {name!r} of {algorithm}; {suggest(name, known)}")
+    for name, value in changes.items():
+        usual = SETTINGS[algorithm].get(name)
+        if isinstance(usual, int) and not (isinstance(value, int) and value > 0):
+            raise UserError(f"{name} must be a whole number above 0, not {value!r}")
+        if isinstance(usual, float) and not (isinstance(value, int | float) and value >= 0):
+            raise UserError(f"{name} must be a number, at least 0, not {value!r}")
+    return SETTINGS[algorithm] | changes
+
+
+def _earlier_sessions(out: Path, recipe: dict[str, Any]) -> list[dict[str, Any]]:
+    """What the folder says of its training so far. Another training's folder is refused."""
+    if not (out / RECIPE).exists():
+        if taken := [name for name in (MODEL, WEIGHTS, CURVE) if (out / name).exists()]:
+            raise UserError(f"{out} already holds {taken[0]}; choose another folder")
+        return []
+    try:
+        saved = json.loads((out / RECIPE).read_bytes())
+        expected = {"format_version": FORMAT_VERSION, **recipe}
+        different = [name for name in expected if saved[name] != expected[name]]
+        sessions = list(saved["sessions"])
+    except (ValueError, KeyError, TypeError):
+        raise UserError(f"{out / RECIPE} is not a training's file; choose another folder") from None
+    if different:
+        raise UserError(
+            f"{out} holds a different training (it differs in: {', '.join(different)}); "
+            "choose another folder"
+        )
+    return sessions
+
+
+def _model(algorithm: str, env: Any, file: Path, seed: int, settings: dict[str, Any]) -> Any:
+    try:
+        if file.exists():
+            return ALGORITHMS[algorithm].load(file, env, device="cpu")
+        return new_model(algorithm, env, seed, settings)
+    except (AssertionError, ValueError, TypeError) as error:  # how Stable-Baselines3 refuses
+        raise UserError(f"cannot set up {algorithm}: {error}") from error
+
+
+def _versions() -> dict[str, str]:
+    return {
+        "mipdm-gym": __version__,
+        "stable-baselines3": stable_baselines3.__version__,
+        "torch": str(torch.__version__),
+    }
+
+
+@contextlib.contextmanager
+def _replacing(path: Path) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` only once it is whole."""
+    partial = path.with_name(f".{path.name}.partial")
+    with open(partial, "wb") as file:
+        yield file
+    os.replace(partial, path)
+
+
+class _Monitor(BaseCallback):
+    """Keeps the learning curve, reports progress and saves checkpoints."""
+
+    def __init__(self, out: Path, start: int, steps: int, on_progress: Progress) -> None:
+        super().__init__()
+        self._out, self._steps, self._on_progress = out, steps, on_progress
+        self._episodes: list[tuple[float, bool, bool]] = []
+        self._curve: list[Any] = []
+        if (out / CURVE).exists():
+            rows = list(csv.reader((out / CURVE).read_text().splitlines()))[1:]
+            self._curve = [row for row in rows if int(row[0]) <= start]
+        self._cpu_origin = time.process_time() - (float(self._curve[-1][1]) if self._curve else 0)
+        self._saved = time.monotonic()
+        self._remark = ""
+
+    def _on_step(self) -> bool:
+        for row in np.flatnonzero(self.locals["dones"]):
+            info = self.locals["infos"][row]
+            clean = info["is_success"] and not any(info["violations"].values())
+            self._episodes.append((info["episode"]["r"], info["is_success"], clean))
+        if len(self._episodes) >= _CURVE_EPISODES:
+            self._add_point()
+        self._on_progress(min(self.num_timesteps, self._steps), self._steps, self._remark)
+        return True
+
+    def _on_rollout_start(self) -> None:
+        if time.monotonic() - self._saved > _CHECKPOINT_INTERVAL:
+            self.save()
+
+    def _on_training_end(self) -> None:
+        if self._episodes:
+            self._add_point()
+        self.save()
+
+    def _add_point(self) -> None:
+        means = np.mean(self._episodes, axis=0, dtype=float)
+        seconds = round(time.process_time() - self._cpu_origin)
+        self._curve.append([self.num_timesteps, seconds, len(self._episodes), *means.round(3)])
+        self._remark = f"return {means[0]:.2f}, success {means[1]:.0%}"
+        self._episodes.clear()
+
+    def save(self) -> None:
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows([_CURVE_COLUMNS, *self._curve])
+        with _replacing(self._out / CURVE) as file:
+            file.write(text.getvalue().encode())
+        with _replacing(self._out / WEIGHTS) as file:
+            weights_of(self.model).save(file)
+        with _replacing(self._out / MODEL) as file:
+            self.model.save(file)
+        self._saved = time.monotonic()
