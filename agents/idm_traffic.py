@@ -1,0 +1,236 @@
+"""What other road users ask of the `idm` agent: following, giving way, and room to pass.
+
+The arguments are as in `idm_road`. `extents` holds an `EXTENT` for each of the scene's users.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mipdm_gym.following import idm_braking
+from mipdm_gym.kernels import kernel
+from mipdm_gym.scene import FAR, MAX_USERS
+
+from .idm_road import route_at, stop_within
+
+EXTENT = np.dtype(
+    [
+        ("along", np.float64),  # m, half of the body's reach along the route
+        ("across", np.float64),
+        ("cos", np.float64),  # of its heading against the route
+    ]
+)
+PULL_OUT_LANES = 2.0  # the gap, in lane widths, that it takes to steer round what stands ahead
+_SIDE_MARGIN = 0.3  # m
+_STANDING = 0.5  # m/s
+_DRIFT_NOISE = 0.5  # m/s sideways that are put down to noise
+_DRIFT_TIME = 1.5  # s for which a drift into our lane is expected to go on
+_CROSSING_COS = 0.85  # a user at a greater angle to the route is crossing it
+_CROSSING_HORIZON = 5.0  # s
+_CROSSING_MARGIN = 1.0  # s
+_PATH_STEP = 2.0  # m between the points of our way through a junction
+_PATH_POINTS = 30
+_RUN_OUT = 12.0  # m past a junction in which a faster car could still catch us
+_JUNCTION_SPEED = 7.0  # m/s that we count on reaching in a junction
+_RATE_TIME = 2.0  # s for which a user's acceleration is expected to last
+_PLATOON_GAP = 20.0  # m; no smaller gap between slow users is one to return into
+_PASSING_PACE = 0.85  # of the desired speed
+_PASSING_MARGIN = 2.5  # s
+
+
+@kernel
+def measure_users(scene: Any, extents: np.ndarray) -> None:
+    """Fill in `extents`."""
+    for index in range(MAX_USERS):
+        user, extent = scene.users[index], extents[index]
+        if user.present:
+            angle = user.heading - route_at(scene, user.s)[2]
+            extent.cos, sin = math.cos(angle), abs(math.sin(angle))
+            extent.along = 0.5 * (user.length * abs(extent.cos) + user.width * sin)
+            extent.across = 0.5 * (user.length * sin + user.width * abs(extent.cos))
+
+
+@kernel
+def _is_in_way(user: Any, extent: Any, car: Any, n: float) -> bool:
+    """Whether a user overlaps a car at offset `n`, or is drifting there."""
+    reach = extent.across + 0.5 * car.width + _SIDE_MARGIN * car.scale
+    towards = user.speed_across if user.n < n else -user.speed_across
+    drift = max(towards - _DRIFT_NOISE * car.scale, 0.0) * _DRIFT_TIME
+    drift = min(drift, car.width) if extent.cos > _CROSSING_COS else 0.0
+    return user.present != 0.0 and abs(user.n - n) < reach + drift
+
+
+@kernel
+def _braking(speed: float, gap: float, leader_speed: float, tuning: Any) -> float:
+    return idm_braking(
+        speed,
+        gap,
+        leader_speed,
+        tuning.least_gap,
+        tuning.headway,
+        tuning.acceleration,
+        tuning.deceleration,
+    )
+
+
+@kernel
+def leader_braking(
+    scene: Any, extents: np.ndarray, car: Any, tuning: Any, n_from: float, n_to: float
+) -> float:
+    """IDM's braking for whoever is ahead on a path that moves from one offset to another."""
+    ego, zone = scene.ego, scene.zones[0]
+    shift = n_to - n_from
+    slope = 0.8 * min(tuning.most_angle, tuning.lateral_speed / max(ego.speed, 1e-6))
+    can_go_round = zone.lane_changes and zone.last_lane + zone.passing_lanes > zone.first_lane
+    most = 0.0
+    for index in range(MAX_USERS):
+        user, extent = scene.users[index], extents[index]
+        if user.present and user.s > ego.s:
+            gap = user.s - extent.along - ego.s - 0.5 * car.length
+            moved = min(slope * max(gap - 0.5 * ego.speed, 0.0), abs(shift))
+            ahead = _is_in_way(user, extent, car, n_to)
+            if ahead or _is_in_way(user, extent, car, n_from + math.copysign(moved, shift)):
+                if ahead and can_go_round and abs(user.speed) < _STANDING * ego.scale:
+                    spare = max(PULL_OUT_LANES * ego.lane_width - tuning.least_gap, 0.0)
+                    gap = max(gap - spare, min(gap, tuning.least_gap))
+                most = max(most, _braking(ego.speed, gap, user.speed_along, tuning))
+    return most
+
+
+@kernel
+def follower_braking(scene: Any, extents: np.ndarray, car: Any, tuning: Any, n: float) -> float:
+    """The braking that we would force on whoever is behind at offset `n`. FAR if one is beside."""
+    ego = scene.ego
+    most = 0.0
+    for index in range(MAX_USERS):
+        user, extent = scene.users[index], extents[index]
+        if _is_in_way(user, extent, car, n):
+            gap = abs(user.s - ego.s) - extent.along - 0.5 * car.length
+            if gap < 0.5 * tuning.least_gap:
+                return FAR
+            if user.s < ego.s and user.speed_along > _STANDING * ego.scale:
+                most = max(most, _braking(user.speed_along, gap, ego.speed, tuning))
+    return most
+
+
+@kernel
+def _time_to_cover(distance: float, speed: float, top_speed: float, acceleration: float) -> float:
+    """With steady acceleration up to a top speed, s."""
+    top_speed = max(top_speed, speed)
+    run_up = min(max(distance, 0.0), (top_speed**2 - speed**2) / (2.0 * acceleration))
+    reached = math.sqrt(speed * speed + 2.0 * acceleration * run_up)
+    return (reached - speed) / acceleration + max(distance - run_up, 0.0) / top_speed
+
+
+@kernel
+def crossing_limit(scene: Any, extents: np.ndarray, car: Any, tuning: Any) -> float:
+    """The most acceleration that lets those cross who would meet us on the route."""
+    ego = scene.ego
+    most = math.inf
+    for index in range(MAX_USERS):
+        user, extent = scene.users[index], extents[index]
+        towards = user.speed_across if user.n < ego.n else -user.speed_across
+        if user.present and abs(extent.cos) < _CROSSING_COS and towards > _STANDING * ego.scale:
+            reach = extent.across + 0.5 * car.width + _SIDE_MARGIN * ego.scale
+            enters = max(abs(user.n - ego.n) - reach, 0.0) / towards
+            leaves = (abs(user.n - ego.n) + reach) / towards
+            gap = user.s + user.speed_along * enters - extent.along - ego.s - 0.5 * car.length
+            stops = user.acceleration < 0.0 and abs(user.speed) < -2.0 * user.acceleration * enters
+            pace = _JUNCTION_SPEED * ego.scale
+            arrives = _time_to_cover(gap, ego.speed, pace, tuning.acceleration)
+            through = gap + car.length + 2.0 * extent.along
+            clears = _time_to_cover(through, ego.speed, pace, tuning.acceleration)
+            meets = enters < clears + _CROSSING_MARGIN and arrives < leaves + _CROSSING_MARGIN
+            can_stop = ego.speed**2 < 2.0 * car.max_braking * gap
+            if meets and can_stop and enters < _CROSSING_HORIZON and not stops:
+                most = min(most, stop_within(scene, max(gap - tuning.least_gap, 0.5 * gap), tuning))
+    return most
+
+
+@kernel
+def is_gap_too_small(scene: Any, extents: np.ndarray, car: Any, tuning: Any, line: Any) -> bool:
+    """Gap acceptance: whether someone passes a point of our way too near in time to us."""
+    ego = scene.ego
+    span = line.end - line.s + _RUN_OUT * ego.scale
+    step = max(_PATH_STEP * ego.scale, span / _PATH_POINTS)
+    for point in range(min(int(span / step) + 1, _PATH_POINTS)):
+        s = line.s + (point + 0.5) * step
+        x, y, heading = route_at(scene, s)
+        x, y = x - ego.n * math.sin(heading), y + ego.n * math.cos(heading)
+        pace = _JUNCTION_SPEED * ego.scale
+        arrival = _time_to_cover(s - ego.s, ego.speed, pace, 0.8 * tuning.acceleration)
+        for index in range(MAX_USERS):
+            user, extent = scene.users[index], extents[index]
+            # Those in our own stream are followed, and those who stand in the way are leaders.
+            in_stream = extent.cos > _CROSSING_COS and abs(user.n - ego.n) < 0.5 * ego.lane_width
+            if user.present and not in_stream and user.speed > _STANDING * ego.scale:
+                reach = 0.5 * (user.width + car.width) + _SIDE_MARGIN * ego.scale
+                for bend in (0.0, user.yaw_rate / user.speed):
+                    passes = _passing_time(user, bend, x, y, reach)
+                    length_time = 0.5 * (user.length + car.length) / max(user.speed, pace)
+                    early = length_time + 0.5 * _CROSSING_MARGIN
+                    if -early < passes - arrival < length_time + tuning.critical_gap:
+                        return True
+    return False
+
+
+@kernel
+def _passing_time(user: Any, bend: float, x: float, y: float, reach: float) -> float:
+    """When a user on an arc of this curvature passes within `reach` of a point. FAR if never."""
+    cos, sin = math.cos(user.heading), math.sin(user.heading)
+    ahead = (x - user.x) * cos + (y - user.y) * sin
+    left = (y - user.y) * cos - (x - user.x) * sin
+    if abs(bend) * reach > 1e-3:
+        miss = (1.0 - math.hypot(ahead * bend, 1.0 - left * bend)) / bend
+        ahead, left = math.atan2(ahead * abs(bend), 1.0 - left * bend) / abs(bend), miss
+    if abs(left) > reach or ahead < -0.5 * user.length:
+        return FAR
+    return ahead / (user.speed + 0.5 * _RATE_TIME * max(user.acceleration, 0.0))
+
+
+@kernel
+def is_exit_blocked(scene: Any, extents: np.ndarray, car: Any, tuning: Any, line: Any) -> bool:
+    """Whether a queue leaves no room to clear the crossing behind a line."""
+    room = line.end + car.length + tuning.least_gap
+    for index in range(MAX_USERS):
+        user, extent = scene.users[index], extents[index]
+        queued = abs(user.speed) < _STANDING * car.scale and extent.cos > _CROSSING_COS
+        near = line.end < user.s + extent.along and user.s - extent.along < room
+        if queued and near and _is_in_way(user, extent, car, scene.ego.n):
+            return True
+    return False
+
+
+@kernel
+def passing_distance(
+    scene: Any, extents: np.ndarray, car: Any, tuning: Any, desired: float, n_home: float
+) -> float:
+    """How far it takes to pass the slow users ahead in the oncoming lane. FAR if it is not safe."""
+    ego = scene.ego
+    front, pace = -FAR, 0.0
+    for _ in range(MAX_USERS):  # each round adds the next of the platoon
+        nearest = FAR
+        for index in range(MAX_USERS):
+            user, extent = scene.users[index], extents[index]
+            rear = user.s - extent.along
+            joins = front == -FAR or rear < front + _PLATOON_GAP * ego.scale
+            beyond = max(front, ego.s) < user.s + extent.along < nearest
+            if joins and beyond and _is_in_way(user, extent, car, n_home):
+                nearest, pace = user.s + extent.along, max(user.speed_along, 0.0)
+        if nearest == FAR:
+            break
+        front = nearest
+    if front == -FAR or pace > tuning.passing_share * desired:
+        return FAR
+    lead = front - ego.s + car.length + PULL_OUT_LANES * ego.lane_width
+    top = max(_PASSING_PACE * desired - pace, 1e-3)
+    time = _time_to_cover(lead, max(ego.speed - pace, 0.0), top, 0.7 * tuning.acceleration)
+    distance = lead + pace * time
+    for index in range(MAX_USERS):
+        user = scene.users[index]
+        met = user.s + min(user.speed_along, 0.0) * (time + _PASSING_MARGIN) < ego.s + distance
+        oncoming = _is_in_way(user, extents[index], car, n_home + ego.lane_width)
+        if oncoming and user.s > ego.s and met:
+            return FAR
+    return distance
