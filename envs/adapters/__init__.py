@@ -1,0 +1,1 @@
+"""Worlds that others wrote: highway-env and CommonRoad."""

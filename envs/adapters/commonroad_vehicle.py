@@ -1,0 +1,119 @@
+"""CommonRoad's vehicle 2, a BMW 320i, on its kinematic single-track model, and solution files."""
+
+import math
+import os
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mipdm_gym.errors import UserError
+from mipdm_gym.road import wrap_angle
+from mipdm_gym.vehicle import Vehicle
+
+_GRIP = 11.5  # m/s², the radius of its friction circle
+_GRIP_USED = 0.99  # the checker finds the inputs anew, and needs room inside the circle
+_FULL_POWER_SPEED = 7.319  # m/s, above which the engine limits acceleration
+_SUBSTEP = 0.02  # s
+
+
+class State(NamedTuple):
+    """CommonRoad's state of the model: the position is the centre's, the speed the rear axle's."""
+
+    x: float
+    y: float
+    heading: float
+    speed: float
+    steering: float
+
+
+def bmw_320i(dt: float) -> Vehicle:
+    """Its parameters. Full braking with full steering stays inside the friction circle."""
+    return Vehicle(
+        length=4.508,
+        width=1.61,
+        front_axle=1.1561957064,
+        rear_axle=1.4227170936,
+        max_speed=50.8,
+        max_acceleration=5.0,
+        max_braking=8.0,
+        max_steering=1.066,
+        max_steering_rate=0.4,
+        steering_lag=dt / 2,  # the wheels take one step to reach a command, at a steady rate
+        max_lateral_acceleration=8.0,
+        dynamic=False,
+    )
+
+
+def yaw_rate(vehicle: Vehicle, speed: float, steering: float) -> float:
+    """rad/s"""
+    return speed * math.tan(steering) / vehicle.wheelbase
+
+
+def drive(vehicle: Vehicle, state: State, acceleration: float, steering: float, dt: float) -> State:
+    """One step with constant inputs, as near to the commands as the model's limits allow."""
+    speed = state.speed
+    lateral = speed * yaw_rate(vehicle, speed, state.steering)
+    grip = math.sqrt(max((_GRIP_USED * _GRIP) ** 2 - lateral**2, 0.0))
+    power = _GRIP * _FULL_POWER_SPEED / max(speed + acceleration * dt, _FULL_POWER_SPEED)
+    most = min(grip, power, max(vehicle.max_speed - speed, 0.0) / dt)
+    acceleration = min(max(acceleration, -grip), most)
+    most_turn = vehicle.max_steering_rate * dt
+    turn = min(max(steering - state.steering, -most_turn), most_turn)
+    count = math.ceil(dt / _SUBSTEP)
+    heading = state.heading
+    x = state.x - vehicle.rear_axle * math.cos(heading)
+    y = state.y - vehicle.rear_axle * math.sin(heading)
+    for share in (np.arange(count) + 0.5) / count:  # the midpoint rule
+        pace = speed + acceleration * dt * share
+        swing = yaw_rate(vehicle, pace, state.steering + turn * share) * dt / count
+        x += pace * math.cos(heading + swing / 2) * dt / count
+        y += pace * math.sin(heading + swing / 2) * dt / count
+        heading += swing
+    return State(
+        float(x + vehicle.rear_axle * math.cos(heading)),
+        float(y + vehicle.rear_axle * math.sin(heading)),
+        float(heading),
+        max(speed + acceleration * dt, 0.0),
+        state.steering + turn,
+    )
+
+
+def write_solution(
+    path: str | os.PathLike, scenario: Any, problem: Any, states: Sequence[State]
+) -> None:
+    """Write states whose origin is the problem's start as a CommonRoad solution file."""
+    from commonroad.common import solution as cr
+    from commonroad.scenario.state import KSState
+    from commonroad.scenario.trajectory import Trajectory
+
+    start = problem.initial_state
+    rows = [
+        KSState(
+            time_step=start.time_step + step,
+            position=np.add((state.x, state.y), start.position[:2]),
+            steering_angle=float(state.steering),
+            velocity=float(state.speed),
+            # CommonRoad refuses angles beyond ±2π.
+            orientation=state.heading
+            if abs(state.heading) < math.tau
+            else wrap_angle(state.heading),
+        )
+        for step, state in enumerate(states)
+    ]
+    answer = cr.PlanningProblemSolution(
+        problem.planning_problem_id,
+        cr.VehicleModel.KS,
+        cr.VehicleType.BMW_320i,
+        cr.CostFunction.JB1,
+        Trajectory(start.time_step, rows),
+    )
+    text = cr.CommonRoadSolutionWriter(
+        cr.Solution(scenario.scenario_id, [answer], datetime.now())
+    ).dump()
+    try:
+        Path(path).write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise UserError(f"cannot write {os.fspath(path)}: {error.strerror}") from None
