@@ -216,7 +216,7 @@ def _choose_acceleration(
     braking = leader_braking(scene, extents, car, tuning, ego.n, memory.lane * ego.lane_width)
     most = min(
         max(free, -tuning.deceleration) - braking,
-        road_limit(scene, tuning),
+        road_limit(scene, car, tuning),
         _line_limit(scene, extents, car, tuning),
         crossing_limit(scene, extents, car, tuning),
     )

@@ -14,6 +14,7 @@ _POINTS = len(ROUTE_OFFSETS)
 _RESPONSE = 0.6  # s in which a speed error is worked off
 _CREEP = 0.3  # m/s; this slow and at the mark, the car brakes to a stand
 _ZONE_MARGIN = 3.0  # m before a zone at which its speed is reached
+_STEERING_SHARE = 0.8  # of the steering rate that a bend may ask for
 _AMBER = 1.0  # s before a light closes in which the car no longer passes
 _LEAST_APPROACH = 2.0  # m/s, for the time that a standing car takes to reach a line
 
@@ -57,22 +58,30 @@ def desired_speed(scene: Any, car: Any, tuning: Any) -> float:
 
 
 @kernel
-def road_limit(scene: Any, tuning: Any) -> float:
+def road_limit(scene: Any, car: Any, tuning: Any) -> float:
     """The most acceleration that the zones, the bends and the goal allow."""
     ego, goal = scene.ego, scene.goal
-    most = math.inf
+    most = max(
+        reach_speed(ego.speed, 0.0, scene.zones[0].speed_limit, tuning), -tuning.deceleration
+    )
     for index in range(1, MAX_ZONES):
         zone = scene.zones[index]
         if zone.present:
             distance = zone.start - ego.s - _ZONE_MARGIN * ego.scale
             most = min(most, reach_speed(ego.speed, distance, zone.speed_limit, tuning))
+    last_bend = 0.0
     for index in range(_POINTS - 1):
         begin, end = ROUTE_OFFSETS[index] * ego.scale, ROUTE_OFFSETS[index + 1] * ego.scale
+        bend = (scene.route[index + 1].heading - scene.route[index].heading) / (end - begin)
         if end > 0.0:
-            bend = (scene.route[index + 1].heading - scene.route[index].heading) / (end - begin)
             radius = max(1.0 - bend * ego.n, 0.5) / max(abs(bend), 1e-9)
-            speed = math.sqrt(tuning.lateral_acceleration * radius)
+            steering_per_metre = max(car.wheelbase * abs(bend - last_bend) / (end - begin), 1e-9)
+            speed = min(
+                math.sqrt(tuning.lateral_acceleration * radius),
+                _STEERING_SHARE * car.max_steering_rate / steering_per_metre,
+            )
             most = min(most, reach_speed(ego.speed, begin, speed, tuning))
+        last_bend = bend
     if goal.speed_max < FAR:
         middle = 0.5 * (max(goal.speed_min, 0.0) + goal.speed_max)
         most = min(most, reach_speed(ego.speed, goal.s_min - ego.s, middle, tuning))

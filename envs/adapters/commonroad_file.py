@@ -1,7 +1,10 @@
 """Reading a CommonRoad file, and its shapes."""
 
+import codecs
+import io
 import logging
 import math
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,6 +21,8 @@ MAX_FILE_BYTES = 64 * 1024 * 1024
 MAX_STEPS = 20_000
 VERSIONS = ("2018b", "2020a")
 _STEP_RANGE = (0.01, 0.5)  # s
+_DECLARATION = re.compile(r"\A<\?xml[^>]*\?>")
+_BLANKS = " \t\r\n\ufeff\x00\x1a"
 _CIRCLE_SEGMENTS = 16  # to a quarter
 
 
@@ -28,10 +33,11 @@ class UndrivableError(Exception):
 def read_file(path: Path, problem_id: int | None) -> tuple[Any, Any]:
     """commonroad-io's scenario, and the chosen planning problem or else the first."""
     reader = require("commonroad.common.file_reader", "commonroad").CommonRoadFileReader
-    _check_header(path)
+    content = _read_bytes(path)
+    _check_header(content)
     try:
         with _silence():
-            scenario, problem_set = reader(str(path)).open()
+            scenario, problem_set = reader(content).open()
     except ElementTree.ParseError as error:
         raise UndrivableError(f"its XML is broken: {error}") from None
     except Exception as error:  # it fails on bad content with whatever error comes first
@@ -46,15 +52,27 @@ def read_file(path: Path, problem_id: int | None) -> tuple[Any, Any]:
     return scenario, _choose(problem_set.planning_problem_dict, problem_id)
 
 
-def _check_header(path: Path) -> None:
+def _read_bytes(path: Path) -> bytes:
+    """The file as UTF-8, without the marks and blanks that editors leave round it."""
     try:
-        if path.stat().st_size > MAX_FILE_BYTES:
-            raise UndrivableError(f"it is larger than the limit of {MAX_FILE_BYTES >> 20} MB")
         with path.open("rb") as file:
-            _, root = next(ElementTree.iterparse(file, events=("start",)))
-    except OSError as error:
-        raise UndrivableError(error.strerror) from None
-    except (ElementTree.ParseError, LookupError, ValueError) as error:
+            content = file.read(MAX_FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise UndrivableError(getattr(error, "strerror", None) or str(error)) from None
+    if len(content) > MAX_FILE_BYTES:
+        raise UndrivableError(f"it is larger than the limit of {MAX_FILE_BYTES >> 20} MB")
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = content.decode("utf-16", errors="replace")
+    else:
+        # Text that is not ASCII stands only in names and comments, which we do not use.
+        text = content.decode("utf-8-sig", errors="replace")
+    return _DECLARATION.sub("", text.strip(_BLANKS), count=1).encode()
+
+
+def _check_header(content: bytes) -> None:
+    try:
+        _, root = next(ElementTree.iterparse(io.BytesIO(content), events=("start",)))
+    except ElementTree.ParseError as error:
         raise UndrivableError(f"its XML is broken: {error}") from None
     if root.tag != "commonRoad":
         raise UndrivableError(f"it is not a CommonRoad scenario: its root is <{root.tag}>")
@@ -113,7 +131,10 @@ def polygon_of(shape: Any, origin: np.ndarray) -> Any:
 
 def valid(polygon: Any) -> Any:
     """The area within an outline that may cross itself."""
-    return polygon if polygon.is_valid else shapely.make_valid(polygon).buffer(0.0)
+    if polygon.is_valid:
+        return polygon
+    parts = shapely.get_parts(shapely.make_valid(polygon))
+    return shapely.union_all(parts[shapely.area(parts) > 0.0])
 
 
 def outline_of(x: float, y: float, heading: float, length: float, width: float) -> Any:

@@ -12,6 +12,7 @@ from .course import distances_along
 
 MAX_LANELET_LENGTH = 50_000.0  # m
 _SEAM = 1e-3  # m; narrower gaps between lanelets are rounding, and count as road
+_GAP = 1.0  # m between neighbouring lanelets that still counts as road
 _UNCROSSABLE = ("SOLID", "BROAD_SOLID", "SOLID_SOLID", "CURB")
 
 
@@ -151,10 +152,19 @@ class RoadMap:
         """All the road. As for the official checker, there is no gap between neighbours."""
         pieces = list(self._polygons)
         for lanelet in self._all:
-            section = self.section(lanelet)
-            if len(section.lanelets) > 1 and lanelet is section.own[0]:
-                ring = np.vstack([section.right_edge, section.left_edge[::-1]])
-                pieces.append(valid(shapely.Polygon(ring)))
+            for side, bound in (("left", lanelet.left), ("right", lanelet.right)):
+                other = self.lanelets.get(getattr(lanelet.source, f"adj_{side}"))
+                if other is not None and lanelet.id < other.id:
+                    same = getattr(lanelet.source, f"adj_{side}_same_direction")
+                    facing = other.right if (side == "left") == bool(same) else other.left
+                    gap = valid(
+                        shapely.Polygon(np.vstack([bound, facing[::-1] if same else facing]))
+                    )
+                    near = [
+                        shapely.LineString(b).buffer(_GAP, cap_style="flat")
+                        for b in (bound, facing)
+                    ]
+                    pieces.append(shapely.intersection_all([gap, *near]))
         return shapely.union_all(pieces).buffer(_SEAM, join_style="mitre")
 
 

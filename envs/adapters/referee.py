@@ -11,7 +11,7 @@ from .course import Course, StopLine
 
 RULES = ("speed_limit", "red_light", "missed_stop", "lane_change", "forbidden_lane")
 _SPEED_TOLERANCE = 0.5  # m/s
-_SLOWING = 1.5  # m/s² at which a start above the limit must be worked off
+_SLOWING = 1.0  # m/s² at which a start above the limit must be worked off
 _STANDING = 0.1  # m/s
 _STOP_REACH = 5.0  # m before a line in which a stop counts
 _CUT_IN_TIME = 3.0  # s after entering a lane in which being hit from behind is our fault
