@@ -1,0 +1,87 @@
+"""MIP-DM as a policy."""
+
+import os
+from collections import Counter
+from typing import Any
+
+from mipdm_gym.agent import Facts
+from mipdm_gym.errors import UserError
+from mipdm_gym.overlay import Overlay
+from mipdm_gym.solver import Miqp
+
+from ..driver import DriverAgent
+from .display import make_overlay
+from .estimator import OFFSET
+from .pilot import Pilot
+from .plan import Plan
+from .settings import MipdmSettings, load_settings
+
+
+class MipdmAgent(DriverAgent[Pilot]):
+    """A mixed-integer planner and an NMPC. With a batch, the attributes describe its first row."""
+
+    def __init__(self, facts: Facts, settings: MipdmSettings) -> None:
+        facts.require_continuous_actions("MIP-DM")
+        if settings.step < facts.dt:
+            raise UserError(f"step must be at least the environment's, {facts.dt} s")
+        self._facts, self.settings = facts, settings
+        super().__init__()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy has the same settings, and starts as after `reset`."""
+        return type(self), (self._facts, self.settings)
+
+    @property
+    def plan(self) -> Plan | None:
+        """The plan in force: a new object at each replanning, and None before the first."""
+        return self._pilot.plan
+
+    @property
+    def counts(self) -> Counter[str]:
+        """This episode's "replannings", "fallbacks", each kind of those, and "tracker" faults."""
+        return self._pilot.counts
+
+    @property
+    def steering_offset(self) -> float:
+        """The estimator's value, rad."""
+        return float(self._pilot.estimator.state[OFFSET])
+
+    def miqp(self) -> Miqp:
+        """A copy of the latest problem, for any other solver."""
+        if self.plan is None:
+            raise UserError("there is no problem yet: call predict first")
+        return self._pilot.planner.problem.copy()
+
+    def overlay(self) -> Overlay | None:
+        """The plan, the boxes and the tracker's prediction, for drawing."""
+        return make_overlay(self._pilot, self._facts.dt)
+
+    @property
+    def _pilot(self) -> Pilot:
+        return self._seats[0].driver
+
+    def _make_driver(self) -> Pilot:
+        return Pilot(self.settings, self._facts.vehicle, self._facts.dt)
+
+
+def make_corrected(
+    env: Any, config: str | os.PathLike | None = None, **settings: Any
+) -> MipdmAgent:
+    """The agent `mipdm`. `config` is a YAML file of settings, and keywords are laid over it."""
+    return _make(env, ["mipdm"], config, settings)
+
+
+def make_published(
+    env: Any, config: str | os.PathLike | None = None, **settings: Any
+) -> MipdmAgent:
+    """The agent `mipdm-paper`."""
+    return _make(env, ["mipdm", "mipdm-paper"], config, settings)
+
+
+def _make(
+    env: Any, presets: list[str], config: str | os.PathLike | None, keywords: dict[str, Any]
+) -> MipdmAgent:
+    facts = Facts.of(env)
+    if facts.vehicle.scale < 1.0:
+        presets = [*presets, "small-car"]
+    return MipdmAgent(facts, load_settings(presets, config, keywords))

@@ -1,0 +1,180 @@
+"""The agent's settings. Their default values stand in configs/agents."""
+
+import os
+import pkgutil
+from collections.abc import Callable, Mapping
+from importlib import resources
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from mipdm_gym.errors import suggest
+from mipdm_gym.settings import Mistake, Settings, read
+
+Positive = Annotated[float, Field(gt=0.0, le=1e6)]
+Size = Annotated[float, Field(ge=0.0, le=1e6)]
+PREDICTIONS = ("motion", "constant_velocity")
+
+
+class Weights(Settings):
+    """The first seven are w1 to w7 of the paper's stage cost."""
+
+    position: Size
+    lane_centre: Size
+    acceleration: Size
+    lateral_speed: Size
+    lane_change: Size
+    preferred_lane: Size
+    margin: Size
+    jerk: Size  # on the change of acceleration from step to step
+    lateral_acceleration: Size  # on the change of lateral speed
+    commitment: Size  # the discount on a lane change that the last plan was about to make
+    goal: Size  # on missing a goal's place or speed at its time
+
+
+class Limits(Settings):
+    top_speed: Positive  # m/s, where the road sets no lower limit
+    speed_reserve: Size  # m/s below a limit
+    acceleration: Positive  # m/s²
+    braking: Positive  # m/s²; raised when something in the path needs more
+    gentle_braking: Positive  # m/s², for bends, speed limits and restoring a margin
+    lateral_speed: Positive  # m/s
+    steering_cone: Annotated[float, Field(gt=0.0, le=1.0)]  # the paper's alpha
+    bend_acceleration: Positive  # m/s², lateral
+    lane_change_interval: Size  # s, the paper's t_min
+    lane_changes: Annotated[int, Field(ge=0, le=100)]  # in one plan
+
+
+class Margins(Settings):
+    clearance_along: Size  # m between bodies, hard
+    clearance_across: Size  # m between bodies, hard
+    heading: Size  # rad by which the ego's body is taken to be askew
+    along: Size  # m, soft
+    across: Size  # m, soft
+    across_unprotected: Size  # m, soft, beside cyclists and pedestrians
+    leader_headway: Size  # s, soft
+    follower_headway: Size  # s, soft
+    along_growth: Size  # m/s by which `along` grows over the horizon
+    time: Size  # s before a crossing is taken or a light turns red
+    time_growth: Size  # s/s
+    time_max: Size  # s
+    line: Size  # m before a stop line, soft
+    zone: Size  # m round a zone without lane changes
+    reaction: Size  # s before a full stop begins
+    safe_braking: Positive  # m/s² of a full stop, the leader's and ours
+    follower_reaction: Size  # s after which a vehicle behind is taken to have seen us
+
+
+class Corrections(Settings):
+    """Where the agent departs from the published formulation."""
+
+    between_samples: bool
+    lane_changes_by_step: bool
+    exact_model: bool
+    zone_edges: bool
+    responsible_followers: bool
+    safe_gap: bool
+    adaptive_margins: bool
+    clear_crossings: bool
+    check_all: bool
+    compact: bool
+
+
+class TrackerSettings(Settings):
+    horizon: Annotated[float, Field(ge=0.5, le=10.0)]  # s, in steps of the environment
+    ellipses: Annotated[int, Field(ge=1, le=10)]
+    position: Positive  # this and the next eight are weights
+    path: Size
+    heading: Size
+    speed: Size
+    acceleration: Positive
+    jerk: Size
+    steering_rate: Positive
+    lateral_jerk: Size
+    slack: Positive
+    max_path_error: Positive  # m, soft
+    max_acceleration: Positive  # m/s²
+    max_braking: Positive  # m/s²; this and the next two are lifted when the plan is urgent
+    max_jerk: Positive  # m/s³
+    max_lateral_acceleration: Positive  # m/s², soft
+
+
+class EstimatorSettings(Settings):
+    """Standard deviations. A drift is what the model may miss in one second."""
+
+    position_noise: Positive  # m
+    heading_noise: Positive  # rad
+    yaw_rate_noise: Positive  # rad/s
+    position_drift: Positive  # m
+    heading_drift: Positive  # rad
+    steering_drift: Positive  # rad
+    offset_drift: Size  # rad
+    offset_spread: Size  # rad, at the start
+    smoothing: Size  # s, time constant of the filter on other road users
+
+
+class MipdmSettings(Settings):
+    version: Literal[1]
+    horizon: Annotated[int, Field(ge=2, le=100)]  # steps
+    step: Annotated[float, Field(ge=0.05, le=5.0)]  # s
+    replan_period: Positive | None  # s; None replans once a step
+    obstacles: Annotated[int, Field(ge=1, le=24)]  # slots in the program
+    cost: Literal["quadratic", "linear"]
+    prediction: Any  # one of PREDICTIONS, a function, or "module:function"
+    gap: Annotated[float, Field(ge=0.0, le=1.0)]
+    node_limit: Annotated[int, Field(ge=1)] | None
+    deadline: Positive | None  # s of wall-clock time for one replanning
+    weights: Weights
+    limits: Limits
+    margins: Margins
+    corrections: Corrections
+    tracker: TrackerSettings
+    estimator: EstimatorSettings
+
+    @field_validator("prediction")
+    @classmethod
+    def _find_prediction(cls, value: Any) -> str | Callable[..., Any]:
+        if isinstance(value, str) and ":" in value:
+            try:
+                value = pkgutil.resolve_name(value)
+            except (ImportError, AttributeError) as error:
+                raise ValueError(f"cannot load {value!r}: {error}") from None
+        if not callable(value) and value not in PREDICTIONS:
+            raise ValueError(f"unknown prediction {value!r}; {suggest(str(value), PREDICTIONS)}")
+        return value
+
+    @model_validator(mode="after")
+    def _check_braking(self) -> Self:
+        if self.limits.gentle_braking > self.limits.braking:
+            cause = f"must be at least gentle_braking ({self.limits.gentle_braking})"
+            raise Mistake(cause, "limits", "braking")
+        return self
+
+    def tuning(self) -> np.ndarray:
+        """The limits, margins and corrections as one `TUNING` record in an array, for kernels."""
+        groups = (self.limits, self.margins, self.corrections)
+        values = [value for group in groups for value in group.model_dump().values()]
+        return np.array([(*values, self.prediction == "motion")], TUNING)
+
+
+TUNING = np.dtype(
+    [(name, np.float64) for group in (Limits, Margins, Corrections) for name in group.model_fields]
+    + [("motion", np.float64)]
+)
+
+
+def load_settings(
+    presets: list[str], config: str | os.PathLike | None, keywords: Mapping[str, Any]
+) -> MipdmSettings:
+    """Shipped presets, then a user's file, then keywords, each laid over the last."""
+    folder = resources.files("mipdm_gym.configs") / "agents"
+    document = read(str(folder / f"{presets[0]}.yaml"))
+    for preset in presets[1:]:
+        document = document.overlaid(read(str(folder / f"{preset}.yaml")).data)
+    if config is not None:
+        own = read(config)
+        document = type(own)(document.overlaid(own.data).data, own.name, own.lines)
+    else:
+        document = type(document)(document.data)
+    return document.overlaid(keywords).validate(MipdmSettings)

@@ -1,0 +1,135 @@
+"""The NMPC: one real-time iteration a step, with its QP solved by our interior-point method."""
+
+import casadi as ca
+import numpy as np
+from scipy import sparse
+
+from mipdm_gym.road import wrap_angle
+from mipdm_gym.solver import Miqp, Solver, Status
+from mipdm_gym.vehicle import Vehicle
+
+from . import nmpc
+from . import reference as ref
+from .bicycle import COMMAND, HEADING, SPEED, STATES, WHEELS, Bound, X, Y
+from .nmpc import ACCELERATION, NODE, RATE, SLACK
+from .settings import TrackerSettings
+
+_GAP = 1e-3
+_LARGEST_CHANGE = 200.0  # of any variable in one iteration
+_LOST = 5.0  # m between the state and the last prediction, beyond which that is no guide
+_FIRST_ITERATIONS = 3
+_PURSUIT_TIME = 0.8  # s
+_PURSUIT_DISTANCE = 4.0  # m
+
+
+class Tracker:
+    """The owner fills `reference` before each step. `nodes` is the predicted trajectory."""
+
+    def __init__(self, vehicle: Vehicle, dt: float, settings: TrackerSettings) -> None:
+        self._vehicle, self._dt, self._settings = vehicle, dt, settings
+        count = nmpc.node_count(dt, settings)
+        self.nodes = np.zeros((count, NODE))
+        self.reference = np.zeros((count, nmpc.reference_size(settings)))
+        self.given = np.zeros(nmpc.GIVEN)
+        qp = nmpc.build_qp(vehicle, dt, settings)
+        self.problem = problem = Miqp(
+            P=_by_rows(qp.sparsity_out(0)),
+            q=np.zeros(count * NODE),
+            A=_by_rows(qp.sparsity_out(2)),
+            stage=np.repeat(np.arange(count), NODE),
+        )
+        self._linearise = Bound(
+            qp,
+            [self.nodes.ravel(), self.reference.ravel(), self.given],
+            [problem.P.data, problem.q, problem.A.data, problem.lower, problem.upper],
+        )
+        self._solver = Solver(problem, gap=_GAP)
+        # The hard bounds on the nodes themselves.
+        self.upper = np.full((count, NODE), np.inf)
+        self.upper[:, COMMAND] = vehicle.max_steering
+        self.upper[:, RATE] = vehicle.max_steering_rate
+        self.lower = -self.upper
+        self.lower[:, SLACK] = 0.0
+        self.upper[:, ACCELERATION] = min(settings.max_acceleration, vehicle.max_acceleration)
+        self.upper[0, SLACK] = self.lower[-1, RATE] = self.upper[-1, RATE] = 0.0
+        self.lower[-1, ACCELERATION] = self.upper[-1, ACCELERATION] = 0.0
+        self._warm = False
+
+    def reset(self) -> None:
+        self._warm = False
+        self._solver.reset()
+
+    def step(
+        self, state: np.ndarray, offset: float, acceleration: float, urgent: bool
+    ) -> tuple[float, float] | None:
+        """The acceleration and the steering command, or None if the QP failed.
+
+        `acceleration` is the present one.
+        """
+        nodes = self.nodes
+        moved = abs(nodes[1, X] - state[X]) + abs(nodes[1, Y] - state[Y])
+        warm = self._warm and moved + abs(nodes[1, HEADING] - state[HEADING]) < _LOST
+        if warm:
+            nodes[:-1] = nodes[1:]
+            nodes[-1, X : Y + 1] += nodes[-2, X : Y + 1] - nodes[-3, X : Y + 1]
+            nodes[-2, STATES:] = nodes[-3, STATES:]
+        else:
+            self._start_on_reference(state)
+        self.pose(state, offset, acceleration, urgent)
+        self._warm = all(self.iterate(int(warm)) for _ in range(1 if warm else _FIRST_ITERATIONS))
+        return (nodes[0, ACCELERATION], nodes[1, COMMAND]) if self._warm else None
+
+    def pose(self, state: np.ndarray, offset: float, acceleration: float, urgent: bool) -> None:
+        """Set the initial state, and the limits that depend on the moment."""
+        settings, vehicle, lower, upper = self._settings, self._vehicle, self.lower, self.upper
+        self.nodes[0, :STATES] = lower[0, :STATES] = upper[0, :STATES] = state
+        braking = vehicle.max_braking if urgent else min(settings.max_braking, vehicle.max_braking)
+        lateral = vehicle.max_lateral_acceleration if urgent else settings.max_lateral_acceleration
+        least, most = -braking, upper[1, ACCELERATION]
+        lower[:-1, ACCELERATION] = least
+        acceleration = min(max(acceleration, least), most)
+        if not urgent:
+            change = settings.max_jerk * self._dt
+            least, most = max(least, acceleration - change), min(most, acceleration + change)
+        lower[0, ACCELERATION], upper[0, ACCELERATION] = least, most
+        self.given[:] = offset, acceleration, lateral
+
+    def iterate(self, shift: int = 0) -> bool:
+        """One Gauss-Newton step on the nodes. Returns whether its QP was solved."""
+        problem, nodes = self.problem, self.nodes.ravel()
+        self._linearise.evaluate()
+        np.maximum(self.lower.ravel() - nodes, -_LARGEST_CHANGE, out=problem.lb)
+        np.minimum(self.upper.ravel() - nodes, _LARGEST_CHANGE, out=problem.ub)
+        try:
+            result = self._solver.solve(shift=shift)
+        except ValueError:  # the model overflowed, far from anything that a vehicle does
+            return False
+        if result.status is not Status.OPTIMAL or result.x is None:
+            return False
+        nodes += result.x
+        return True
+
+    def pursue(self, state: np.ndarray, offset: float) -> tuple[float, float]:
+        """Pure pursuit of the reference, for a step on which the QP failed."""
+        vehicle = self._vehicle
+        node = min(max(round(_PURSUIT_TIME / self._dt), 1), len(self.reference) - 1)
+        target = self.reference[node]
+        heading = target[ref.REFERENCE_HEADING]
+        dx = target[ref.REFERENCE_X] + _PURSUIT_DISTANCE * np.cos(heading) - state[X]
+        dy = target[ref.REFERENCE_Y] + _PURSUIT_DISTANCE * np.sin(heading) - state[Y]
+        bearing = wrap_angle(np.arctan2(dy, dx) - state[HEADING])
+        curvature = 2.0 * np.sin(bearing) / max(np.hypot(dx, dy), 1.0)
+        lever = vehicle.wheelbase + vehicle.understeer * state[SPEED] ** 2
+        acceleration = (target[ref.REFERENCE_SPEED] - state[SPEED]) / (node * self._dt)
+        return acceleration, np.arctan(lever * curvature) - offset
+
+    def _start_on_reference(self, state: np.ndarray) -> None:
+        self.nodes[:] = 0.0
+        self.nodes[:, [X, Y, HEADING, SPEED]] = self.reference[:, : ref.SPEED_LIMIT]
+        self.nodes[:, [WHEELS, COMMAND]] = state[WHEELS], state[COMMAND]
+
+
+def _by_rows(transposed: ca.Sparsity) -> sparse.csr_array:
+    """The transpose of a CasADi pattern, filled with explicit zeros."""
+    arrays = (np.zeros(transposed.nnz()), transposed.row(), transposed.colind())
+    return sparse.csr_array(arrays, shape=transposed.shape[::-1])

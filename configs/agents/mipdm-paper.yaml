@@ -1,0 +1,28 @@
+# Laid over mipdm.yaml: the formulation as published.
+version: 1
+
+replan_period: null
+prediction: constant_velocity
+
+weights: {jerk: 0.0, lateral_acceleration: 0.0, commitment: 0.0}
+
+# The paper's margins are constant.
+margins:
+  along: 5.0
+  leader_headway: 0.0
+  follower_headway: 0.0
+  along_growth: 0.0
+  time: 0.5
+  time_growth: 0.0
+
+corrections:
+  between_samples: false
+  lane_changes_by_step: false
+  exact_model: false
+  zone_edges: false
+  responsible_followers: false
+  safe_gap: false
+  adaptive_margins: false
+  clear_crossings: false
+  check_all: false
+  compact: false
