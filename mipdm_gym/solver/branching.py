@@ -9,7 +9,7 @@ from math import inf
 import numpy as np
 
 from .jit import kernel
-from .memory import Flags, Floats, Ints, Struct, sized
+from .memory import Flags, Floats, Ints, Struct, inline, sized
 from .model import Box, Model, dot
 
 LEAST_GAIN = 1e-6
@@ -144,12 +144,12 @@ def list_candidates(brancher: Brancher, box: Box, fraction: float, leniency: flo
             add_split(brancher, j, np.floor(x[j]))
 
 
-@kernel
+@inline
 def _is_open_member(brancher: Brancher, j: int) -> bool:
     return brancher.set_of[j] >= 0 and brancher.undecided[brancher.set_of[j]]
 
 
-@kernel
+@inline
 def _allow_member(brancher: Brancher, j: int, share: float) -> None:
     """Widen the rows' activities by the chance that j is chosen; or, with -1, take that back."""
     columns = brancher.model.columns
@@ -158,7 +158,7 @@ def _allow_member(brancher: Brancher, j: int, share: float) -> None:
         brancher.most[columns.index[p]] += share * max(columns.value[p], 0.0)
 
 
-@kernel
+@inline
 def _move(brancher: Brancher, j: int, change: float) -> None:
     columns = brancher.model.columns
     brancher.x[j] += change
@@ -167,7 +167,7 @@ def _move(brancher: Brancher, j: int, change: float) -> None:
         brancher.most[columns.index[p]] += change * columns.value[p]
 
 
-@kernel
+@inline
 def _violation(brancher: Brancher, j: int, leniency: float) -> float:
     """The largest violation among the rows of variable j, beyond their tolerance."""
     model = brancher.model

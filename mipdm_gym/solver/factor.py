@@ -4,7 +4,7 @@ A long row of A would fill that matrix, so it borders it instead, with the pivot
 """
 
 from .jit import kernel
-from .memory import Flags, Floats, Ints, Struct, entry, sized
+from .memory import Flags, Floats, Ints, Struct, entry, inline, sized
 from .model import Model
 
 LOST_PIVOT = 1e-15
@@ -22,21 +22,25 @@ class Factor(Struct):
     """By row of the user's problem."""
     border: Ints = sized("pivots")
     """The row of A that each pivot after the variables stands for."""
-    borders: Flags = sized("rows")
+    pivot_of_row: Ints = sized("rows")
+    """The inverse of `border`; zero for a row inside the matrix."""
     diagonal: Floats = sized("variables")
     row_weight: Floats = sized("rows")
     """D and W, which the caller sets. A row of weight zero stays out of the matrix."""
+    pivot: Floats = sized("pivots")
     inverse_pivot: Floats = sized("pivots")
-    row_start: Ints = sized("pivots")
-    row_column: Ints = sized("factor_entries")
-    row_place: Ints = sized("factor_entries")
-    """L by rows: each entry's column, and its place among the entries by columns."""
     start: Ints = sized("pivots")
     index: Ints = sized("factor_entries")
+    owner: Ints = sized("factor_entries")
     value: Floats = sized("factor_entries")
+    """L by columns: each entry's row, column and value."""
+    row_start: Ints = sized("pivots")
+    row: Ints = sized("factor_entries")
+    column: Ints = sized("factor_entries")
+    place: Ints = sized("factor_entries")
+    """L by rows: each entry's row, column and place among the entries by columns."""
     parent: Ints = sized("pivots")
     mark: Ints = sized("pivots")
-    stack: Ints = sized("pivots")
     work: Floats = sized("pivots")
 
 
@@ -62,9 +66,9 @@ def analyse(factor: Factor, model: Model) -> None:
     """Find the pattern of L. It lies within that of the user's problem, so it always fits."""
     size = model.n
     for i in range(model.m):
-        factor.borders[i] = factor.is_long[model.row_origin[i]]
-        if factor.borders[i]:
-            factor.border[size] = i
+        factor.pivot_of_row[i] = 0
+        if factor.is_long[model.row_origin[i]]:
+            factor.pivot_of_row[i], factor.border[size] = size, i
             size += 1
     factor.size = size
     for k in range(size):
@@ -79,12 +83,11 @@ def analyse(factor: Factor, model: Model) -> None:
         operations += count * count // 2
     factor.start[size] = total
     factor.operations = operations
-    for k in range(size):
-        for e in range(factor.row_start[k], factor.row_start[k + 1]):
-            j = factor.row_column[e]
-            factor.row_place[e] = factor.mark[j]
-            factor.index[factor.mark[j]] = k
-            factor.mark[j] += 1
+    for e in range(total):
+        j = factor.column[e]
+        place = factor.mark[j]
+        factor.mark[j] = place + 1
+        factor.place[e], factor.index[place], factor.owner[place] = place, factor.row[e], j
 
 
 @kernel
@@ -92,109 +95,99 @@ def _find_row_pattern(factor: Factor, model: Model, k: int) -> None:
     rows, columns, hessian = model.rows, model.columns, model.hessian
     factor.parent[k] = -1
     factor.mark[k] = k
-    top = factor.size
+    end = factor.row_start[k]
     if k < model.n:
         for p in range(hessian.start[k], hessian.start[k + 1]):
-            top = _climb(factor, hessian.index[p], k, top)
+            end = _climb(factor, hessian.index[p], k, end)
         for p in range(columns.start[k], columns.start[k + 1]):
             i = columns.index[p]
-            if not factor.borders[i]:
+            if factor.pivot_of_row[i] == 0:
                 # A row's variables form a clique: the first one's ancestors include the others.
-                top = _climb(factor, rows.index[rows.start[i]], k, top)
+                end = _climb(factor, rows.index[rows.start[i]], k, end)
     else:
         i = factor.border[k]
         for p in range(rows.start[i], rows.start[i + 1]):
-            top = _climb(factor, rows.index[p], k, top)
-    end = factor.row_start[k]
-    for t in range(top, factor.size):
-        factor.row_column[end] = factor.stack[t]
-        factor.start[factor.stack[t]] += 1
-        end += 1
+            end = _climb(factor, rows.index[p], k, end)
     factor.row_start[k + 1] = end
 
 
-@kernel
-def _climb(factor: Factor, j: int, k: int, top: int) -> int:
-    """Push the unvisited path from j towards k in the elimination tree, children first."""
-    length = 0
+@inline
+def _climb(factor: Factor, j: int, k: int, end: int) -> int:
+    """Append to row k of L the unvisited path from j towards k in the elimination tree."""
     while j < k and factor.mark[j] != k:
-        if factor.parent[j] < 0:
-            factor.parent[j] = k
+        parent = factor.parent[j]
+        factor.parent[j] = parent = k if parent < 0 else parent
         factor.mark[j] = k
-        factor.stack[length] = j
-        length += 1
-        j = factor.parent[j]
-    while length > 0:
-        length -= 1
-        top -= 1
-        factor.stack[top] = factor.stack[length]
-    return top
+        factor.start[j] += 1
+        factor.row[end], factor.column[end] = k, j
+        end += 1
+        j = parent
+    return end
 
 
 @kernel
 def factorise(factor: Factor, model: Model) -> int:
-    """Assemble and factor the matrix, row by row. Returns the number of lost pivots."""
-    work, lost = factor.work, 0
+    """Assemble and factor the matrix, column by column. Returns the number of lost pivots."""
+    work, value, lost = factor.work, factor.value, 0
     for k in range(factor.size):
-        _assemble_row(factor, model, k)
-        pivot = assembled = work[k]
-        work[k] = 0.0
+        if k < model.n:
+            assembled = _assemble_column(factor, model, k)
+        else:
+            weight = factor.row_weight[factor.border[k]]
+            assembled = -1.0 / weight if weight > 0.0 else -1.0
+        pivot = assembled
         for e in range(factor.row_start[k], factor.row_start[k + 1]):
-            j, place = factor.row_column[e], factor.row_place[e]
-            entry = work[j]
-            work[j] = 0.0
-            for p in range(factor.start[j], place):
-                work[factor.index[p]] -= factor.value[p] * entry
-            multiplier = entry * factor.inverse_pivot[j]
-            factor.value[place] = multiplier
-            pivot -= multiplier * entry
+            j, place = factor.column[e], factor.place[e]
+            scaled = value[place] * factor.pivot[j]
+            pivot -= value[place] * scaled
+            for p in range(place + 1, factor.start[j + 1]):
+                work[factor.index[p]] -= value[p] * scaled
         if k >= model.n:
             pivot = min(pivot, assembled)
         elif not pivot > LOST_PIVOT * abs(assembled):
             pivot = max(SUBSTITUTE_PIVOT * assembled, -pivot)
             lost += 1
-        factor.inverse_pivot[k] = 1.0 / pivot
+        factor.pivot[k] = pivot
+        factor.inverse_pivot[k] = inverse = 1.0 / pivot
+        for p in range(factor.start[k], factor.start[k + 1]):
+            value[p] = work[factor.index[p]] * inverse
+            work[factor.index[p]] = 0.0
     return lost
 
 
-@kernel
-def _assemble_row(factor: Factor, model: Model, k: int) -> None:
+@inline
+def _assemble_column(factor: Factor, model: Model, k: int) -> float:
+    """Add the column's entries below the diagonal to the work vector, and return the diagonal."""
     rows, columns, hessian, work = model.rows, model.columns, model.hessian, factor.work
-    if k >= model.n:
-        i = factor.border[k]
-        if factor.row_weight[i] == 0.0:
-            work[k] = -1.0
-            return
-        for p in range(rows.start[i], rows.start[i + 1]):
-            work[rows.index[p]] = rows.value[p]
-        work[k] = -1.0 / factor.row_weight[i]
-        return
-    for p in range(hessian.start[k], hessian.start[k + 1]):
-        if hessian.index[p] > k:
-            break
-        work[hessian.index[p]] = hessian.value[p]
     diagonal = factor.diagonal[k]
+    for p in range(hessian.start[k], hessian.start[k + 1]):
+        if hessian.index[p] == k:
+            diagonal += hessian.value[p]
+        elif hessian.index[p] > k:
+            work[hessian.index[p]] = hessian.value[p]
     for p in range(columns.start[k], columns.start[k + 1]):
         i = columns.index[p]
+        if factor.row_weight[i] == 0.0:
+            continue
+        if factor.pivot_of_row[i] > 0:
+            work[factor.pivot_of_row[i]] = columns.value[p]
+            continue
         scaled = factor.row_weight[i] * columns.value[p]
-        if scaled != 0.0 and not factor.borders[i]:
-            diagonal += scaled * columns.value[p]
-            t = rows.start[i]
-            while rows.index[t] < k:
-                work[rows.index[t]] += scaled * rows.value[t]
-                t += 1
-    work[k] += diagonal
+        diagonal += scaled * columns.value[p]
+        t = rows.start[i + 1] - 1
+        while rows.index[t] > k:
+            work[rows.index[t]] += scaled * rows.value[t]
+            t -= 1
+    return diagonal
 
 
 @kernel
 def substitute(factor: Factor, x: Floats) -> None:
     """Solve LDL'x = b in place."""
+    entries = factor.start[factor.size]
+    for p in range(entries):
+        x[factor.index[p]] -= factor.value[p] * x[factor.owner[p]]
     for j in range(factor.size):
-        known = x[j]
-        for p in range(factor.start[j], factor.start[j + 1]):
-            x[factor.index[p]] -= factor.value[p] * known
-    for j in range(factor.size - 1, -1, -1):
-        total = x[j] * factor.inverse_pivot[j]
-        for p in range(factor.start[j + 1] - 1, factor.start[j] - 1, -1):
-            total -= factor.value[p] * x[factor.index[p]]
-        x[j] = total
+        x[j] *= factor.inverse_pivot[j]
+    for e in range(entries - 1, -1, -1):
+        x[factor.column[e]] -= factor.value[factor.place[e]] * x[factor.row[e]]

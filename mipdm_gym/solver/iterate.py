@@ -9,8 +9,9 @@ from math import inf, sqrt
 from .factor import Factor
 from .jit import kernel
 from .memory import Floats, Ints, Struct, sized
-from .model import Model, clamp, dot
+from .model import Model, add_transposed, clamp
 
+EPSILON = 1e-16
 DUAL_TOLERANCE = 1e-9
 """Towards a missing bound, a reduced cost counts as zero below this share of the cost scale."""
 FAR = 1e3
@@ -31,6 +32,9 @@ class Iterate(Struct):
     cost_unit: float
     """The objective's typical change when a variable moves by its unit."""
     regularisation: float
+    """How far a row gives way for a unit change of its multiplier in one step."""
+    proximity: float
+    """The weight that holds a step in the variables back."""
     refinements: int
     objective: float
     mu: float
@@ -43,14 +47,15 @@ class Iterate(Struct):
     unit: Floats = sized("quantities")
     """Each quantity's scale. The data is never scaled; the start and the regularisation are."""
     weight: Floats = sized("quantities")
-    pull: Floats = sized("quantities")
-    """A quantity's multiplier changes by weight * step + pull."""
+    """How much a quantity's multiplier changes for each unit of its step."""
     step: Floats = sized("quantities")
     dual_step: Floats = sized("quantities")
     gradient: Floats = sized("variables")
     reduced_cost: Floats = sized("variables")
     curvature: Floats = sized("variables")
     """The Hessian's diagonal entry, for a variable that it couples to no other; else zero."""
+    diagonal: Floats = sized("variables")
+    """That entry for every variable."""
     right_side: Floats = sized("pivots")
     row_work: Floats = sized("rows")
     equality: Ints = sized("rows")
@@ -111,8 +116,9 @@ def find_units(it: Iterate, passes: int) -> None:
         first, end = hessian.start[j], hessian.start[j + 1]
         alone = end == first + 1 and hessian.index[first] == j
         it.curvature[j] = hessian.value[first] if alone else 0.0
-        size = abs(qp.q[j])
+        size, it.diagonal[j] = abs(qp.q[j]), 0.0
         for p in range(first, end):
+            it.diagonal[j] += hessian.value[p] if hessian.index[p] == j else 0.0
             size = max(size, abs(hessian.value[p]) * unit[hessian.index[p]])
         total += sqrt(size * unit[j])
         count += size > 0.0
@@ -131,12 +137,16 @@ def evaluate(it: Iterate) -> None:
     qp, value, dual = it.qp, it.value, it.dual
     n = qp.n
     for i in range(qp.m):
-        value[n + i] = dot(qp.rows, i, value)
-    infeasibility = cost = products = 0.0
-    for k in range(n):
-        dual[k] = 0.0
-    for i in range(qp.m):
+        it.row_work[i] = 0.0
         dual[n + i] = dual[n + i] if qp.lower[i] == qp.upper[i] else 0.0
+    add_transposed(qp.columns, n, value, it.row_work)
+    for i in range(qp.m):
+        value[n + i] = it.row_work[i]
+    for j in range(n):
+        dual[j] = 0.0
+        it.gradient[j] = qp.q[j]
+    add_transposed(qp.hessian, n, value, it.gradient)
+    infeasibility = cost = products = 0.0
     for e in range(it.equalities):
         i = it.equality[e]
         residual = abs(value[n + i] - qp.upper[i])
@@ -154,10 +164,9 @@ def evaluate(it: Iterate) -> None:
         it.row_work[i] = dual[n + i]
     objective = qp.constant
     for j in range(n):
-        curved = dot(qp.hessian, j, value)
-        objective += (qp.q[j] + 0.5 * curved) * value[j]
-        it.gradient[j] = qp.q[j] + curved
-        it.reduced_cost[j] = it.gradient[j] + dot(qp.columns, j, it.row_work)
+        objective += 0.5 * (qp.q[j] + it.gradient[j]) * value[j]
+        it.reduced_cost[j] = it.gradient[j]
+    add_transposed(qp.rows, qp.m, it.row_work, it.reduced_cost)
     it.objective, it.infeasibility, it.residual_cost = objective, infeasibility, cost
     it.mu = products / max(it.awake, 1)
 
@@ -185,7 +194,9 @@ def dual_bound(it: Iterate) -> float:
         size = abs(x) + it.unit[j]
         if distance > FAR * size:
             scale = it.cost_unit / it.unit[j] + abs(it.gradient[j])
-            if abs(slope) <= DUAL_TOLERANCE * scale:
+            # Far enough out along a ray, rounding can wipe the slope out.
+            slope = abs(slope) + EPSILON * it.diagonal[j] * abs(x)
+            if slope <= DUAL_TOLERANCE * scale:
                 distance = size
         bound -= abs(slope) * distance
     return bound
@@ -204,7 +215,10 @@ def proves_infeasible(it: Iterate, multipliers: Floats) -> bool:
         it.row_work[i] = y
         excess -= y * limit + FARKAS_MARGIN * abs(y) * (qp.tolerance[i] + 1e-12 * abs(limit))
     for j in range(n):
-        slope = dot(qp.columns, j, it.row_work)
+        it.right_side[j] = 0.0
+    add_transposed(qp.rows, qp.m, it.row_work, it.right_side)
+    for j in range(n):
+        slope = it.right_side[j]
         end = qp.box.lb[j] if slope > 0.0 else qp.box.ub[j]
         if abs(end) == inf:
             excess -= abs(slope) * FARKAS_REACH * (abs(it.value[j]) + it.unit[j])

@@ -19,7 +19,7 @@ from numba.core.typing import templates
 from numba.extending import intrinsic, models, register_model
 from numpy.typing import NDArray
 
-from .jit import entries
+from .jit import Function, entries, kernel
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
@@ -51,6 +51,13 @@ _VECTORS = {
     Ints: _VectorType(types.int32, types.int64),
     Flags: _VectorType(types.boolean, types.boolean),
 }
+
+
+def inline(function: Function) -> Function:
+    """A `kernel` for inner loops, which is always compiled into its callers."""
+    dispatcher = kernel(function)
+    dispatcher.targetoptions["forceinline"] = True  # type: ignore[attr-defined]
+    return dispatcher
 
 
 def sized(dimension: str) -> Any:
@@ -173,6 +180,8 @@ def _load_constant(builder: Any, pointer: Any) -> Any:
 
 @lower_getattr_generic(_StructType)
 def _read_field(context: Any, builder: Any, struct: Any, address: Any, name: str) -> Any:
+    # Sparse loops run a few turns each. Unrolled and vectorised, they are slower to run and build.
+    builder.function.attributes.add("optsize")
     kind, slot = struct.fields[name], _slot(builder, struct, address, name)
     if isinstance(kind, _VectorType):
         return slot

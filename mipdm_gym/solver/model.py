@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from math import inf
 
 from .jit import kernel
-from .memory import Flags, Floats, Ints, Struct, sized
+from .memory import Flags, Floats, Ints, Struct, inline, sized
 
 ROUNDING = 1e-15
 """The relative error allowed for in a sum of a few terms."""
@@ -18,6 +18,8 @@ class Sparse(Struct):
     start: Ints = sized("starts")
     index: Ints = sized("entries")
     value: Floats = sized("entries")
+    owner: Ints = sized("entries")
+    """Each entry's row."""
 
 
 class Box(Struct):
@@ -70,7 +72,7 @@ def copy_box(source: Box, target: Box, n: int) -> None:
         target.ub[j] = source.ub[j]
 
 
-@kernel
+@inline
 def dot(matrix: Sparse, i: int, x: Floats) -> float:
     total = 0.0
     for p in range(matrix.start[i], matrix.start[i + 1]):
@@ -79,6 +81,13 @@ def dot(matrix: Sparse, i: int, x: Floats) -> float:
 
 
 @kernel
+def add_transposed(matrix: Sparse, count: int, x: Floats, total: Floats) -> None:
+    """Add M'x to `total`, for the first `count` rows M. A flat loop has no branch to miss."""
+    for p in range(matrix.start[count]):
+        total[matrix.index[p]] += matrix.value[p] * x[matrix.owner[p]]
+
+
+@inline
 def clamp(value: float, low: float, high: float) -> float:
     value = value if value > low else low
     return value if value < high else high
@@ -99,7 +108,8 @@ def index_columns(model: Model) -> None:
             cursor = rows.index[p] + 1
             place = columns.start[cursor]
             columns.start[cursor] = place + 1
-            columns.index[place] = i
+            columns.index[place] = rows.owner[p] = i
+            columns.owner[place] = cursor - 1
             columns.value[place] = rows.value[p]
 
 
@@ -177,6 +187,7 @@ def _restrict_objective(source: Model, box: Box, target: Model) -> None:
             elif free:
                 kept.index[count] = source.place[k]
                 kept.value[count] = hessian.value[p]
+                kept.owner[count] = n
                 count += 1
         if free:
             kept.start[n] = first

@@ -5,21 +5,21 @@ from math import sqrt
 from .factor import factorise, substitute
 from .iterate import Iterate
 from .jit import kernel
-from .model import dot
+from .memory import inline
+from .model import add_transposed
 
-PRIMAL_REGULARISATION = 1e-11
-"""The proximal weight on a step in the variables, in units."""
 STEP_FRACTION = 0.995
 """The least share of the way to the boundary that a step goes."""
 
 
 @kernel
-def build_matrix(it: Iterate) -> None:
+def build_matrix(it: Iterate) -> int:
+    """Factor the Newton matrix. Returns the number of pivots lost to rounding."""
     qp, factor = it.qp, it.factor
     n = qp.n
     softness = it.regularisation / it.cost_unit
     for j in range(n):
-        it.weight[j] = PRIMAL_REGULARISATION * it.cost_unit / (it.unit[j] * it.unit[j])
+        it.weight[j] = it.proximity * it.cost_unit / (it.unit[j] * it.unit[j])
     for k in range(n, n + qp.m):
         it.weight[k] = 0.0
     for e in range(it.equalities):
@@ -35,7 +35,7 @@ def build_matrix(it: Iterate) -> None:
         factor.diagonal[j] = it.weight[j]
     for i in range(qp.m):
         factor.row_weight[i] = it.weight[n + i]
-    factorise(factor, qp)
+    return factorise(factor, qp)
 
 
 @kernel
@@ -44,18 +44,16 @@ def find_direction(it: Iterate, target: float, correction: float) -> None:
     qp = it.qp
     n = qp.n
     for k in range(n + qp.m):
-        it.pull[k] = it.step[k] = 0.0
+        it.dual_step[k] = it.step[k] = 0.0
     for e in range(it.equalities):
         k = n + it.equality[e]
-        it.pull[k] = it.weight[k] * (it.value[k] - qp.upper[k - n])
+        it.dual_step[k] = it.weight[k] * (it.value[k] - qp.upper[k - n])
     for c in range(it.awake):
         k = it.quantity[c]
         wanted = (target - correction * it.slack_step[c] * it.multiplier_step[c]) / it.multiplier[c]
         it.slack_step[c] = wanted - it.slack[c]
         it.side_error[c] = wanted - it.sign[c] * (it.limit[c] - it.value[k])
-        it.pull[k] += it.sign[c] * it.side_weight[c] * it.side_error[c]
-    for k in range(n + qp.m):
-        it.dual_step[k] = it.pull[k]
+        it.dual_step[k] += it.sign[c] * it.side_weight[c] * it.side_error[c]
     for refinement in range(it.refinements + 1):
         _improve_direction(it, refinement == 0)
     for c in range(it.awake):
@@ -75,27 +73,27 @@ def _improve_direction(it: Iterate, first: bool) -> None:
         i = factor.border[k]
         change[k] = 0.0
         if first and it.weight[n + i] > 0.0:
-            change[k] = it.step[n + i] = -it.pull[n + i] / it.weight[n + i]
+            change[k] = it.dual_step[n + i] / it.weight[n + i]
+            it.step[n + i] = -change[k]
             it.row_work[i] = it.dual_step[n + i] = 0.0
     for j in range(n):
-        residual = it.reduced_cost[j] + it.dual[j] + it.dual_step[j]
-        if not first:
-            residual += dot(qp.hessian, j, it.step)
-        change[j] = -residual - dot(qp.columns, j, it.row_work)
+        change[j] = it.reduced_cost[j] + it.dual[j] + it.dual_step[j]
+    add_transposed(qp.rows, qp.m, it.row_work, change)
+    add_transposed(qp.hessian, 0 if first else n, it.step, change)
     substitute(factor, change)
     for j in range(n):
-        it.step[j] += change[j]
-        it.dual_step[j] += it.weight[j] * change[j]
+        it.step[j] -= change[j]
+        it.dual_step[j] -= it.weight[j] * change[j]
     for i in range(qp.m):
-        if not (factor.borders[i] and it.weight[n + i] > 0.0):
-            moved = dot(qp.rows, i, change)
-            it.step[n + i] += moved
-            it.dual_step[n + i] += it.weight[n + i] * moved
+        it.row_work[i] = 0.0
+    add_transposed(qp.columns, n, change, it.row_work)
     for k in range(n, factor.size):
         i = factor.border[k]
         if it.weight[n + i] > 0.0:
-            it.step[n + i] += change[k] / it.weight[n + i]
-            it.dual_step[n + i] += change[k]
+            it.row_work[i] = change[k] / it.weight[n + i]
+    for i in range(qp.m):
+        it.step[n + i] -= it.row_work[i]
+        it.dual_step[n + i] -= it.weight[n + i] * it.row_work[i]
 
 
 @kernel
@@ -141,7 +139,7 @@ def correct_and_step(it: Iterate, together: bool) -> float:
     return min(primal, dual)
 
 
-@kernel
+@inline
 def wake(it: Iterate, c: int, slack: float, multiplier: float) -> None:
     """Bring a watched side into the Newton step."""
     first = it.awake

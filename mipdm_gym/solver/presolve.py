@@ -5,7 +5,7 @@ from math import inf
 import numpy as np
 
 from .jit import kernel
-from .memory import Flags, Struct, sized
+from .memory import Flags, Struct, inline, sized
 from .model import RELATIVE_TOLERANCE, ROUNDING, Box, Model, clamp, copy_box
 
 MAX_SWEEPS = 8
@@ -31,7 +31,7 @@ class Presolver(Struct):
     """The two outcomes of a probe."""
 
 
-@kernel
+@inline
 def narrow(presolver: Presolver, model: Model, box: Box, j: int, lb: float, ub: float) -> bool:
     """Intersect a variable's range with [lb, ub]. Returns False if nothing is left."""
     if lb > box.lb[j] or ub < box.ub[j]:
@@ -66,7 +66,7 @@ def propagate(presolver: Presolver, model: Model, box: Box) -> bool:
     return True
 
 
-@kernel
+@inline
 def _propagate_row(presolver: Presolver, model: Model, box: Box, i: int) -> bool:
     rows = model.rows
     least = most = widest = 0.0

@@ -19,11 +19,14 @@ ROUGH_INFEASIBILITY = 1e-3
 """A relaxation this close to its optimum is good enough to branch on."""
 
 # The attempts at one QP, each from a new start: the first is quick, the later ones are careful.
-REGULARISATION = (1e-8, 1e-9, 1e-11, 1e-7, 1e-13)
-REFINEMENTS = (0, 1, 2, 2, 3)
-SCALING_PASSES = (0, 4, 4, 0, 4)
-MAX_ITERATIONS = (30, 120, 200, 200, 200)
-START_DISTANCE = (1.0, 1.0, 100.0, 10.0, 1e4)
+REGULARISATION = (1e-8, 1e-7, 1e-7, 1e-9)
+PROXIMITY = (1e-11, 1e-12, 1e-12, 1e-15)
+REFINEMENTS = (0, 2, 2, 3)
+SCALING_PASSES = (0, 4, 0, 4)
+START_DISTANCE = (1.0, 10.0, 1e3, 1e5)
+EQUAL_STEPS = (False, False, True, True)
+MAX_ITERATIONS = (35, 150, 200, 200)
+LEAST_REGULARISATION, MOST_REGULARISATION = 1e-14, 1e-3
 
 WARM_SLACK = 0.1
 WARM_MU = 0.01
@@ -47,6 +50,8 @@ class Relaxation(Struct):
     age: int
     """Iterations in this attempt."""
     wakings: int
+    held_back: bool
+    """Whether the last step cut the infeasibility by less than its length promised."""
     last_step: float
     last_infeasibility: float
     iterations: int
@@ -79,6 +84,7 @@ def _start_attempt(relaxation: Relaxation) -> None:
     qp = it.qp
     n, warm = qp.n, relaxation.warm and attempt == 0
     it.regularisation, it.refinements = REGULARISATION[attempt], REFINEMENTS[attempt]
+    it.proximity, relaxation.held_back = PROXIMITY[attempt], False
     find_units(it, SCALING_PASSES[attempt])
     for j in range(n):
         guess = relaxation.last_point[qp.origin[j]] if warm else 0.0
@@ -180,11 +186,27 @@ def resume(relaxation: Relaxation, work_limit: int) -> int:
         relaxation.age += 1
         relaxation.iterations += 1
         relaxation.work += 100 + it.factor.operations + 10 * (it.qp.rows.start[it.qp.m] + it.sides)
-        build_matrix(it)
+        _adapt_regularisation(relaxation, build_matrix(it))
         find_direction(it, 0.0, 0.0)
+        relaxation.last_step = 0.0
         if not _wake_crossed(relaxation, 1.0):
-            relaxation.last_step = correct_and_step(it, relaxation.attempt >= 2)
+            relaxation.last_step = correct_and_step(it, EQUAL_STEPS[relaxation.attempt])
     return PAUSED
+
+
+@kernel
+def _adapt_regularisation(relaxation: Relaxation, lost_pivots: int) -> None:
+    """Stiff rows drown the rest of the matrix in rounding, and soft ones slow feasibility down."""
+    it = relaxation.iterate
+    if lost_pivots > 0:
+        it.regularisation = min(10.0 * it.regularisation, MOST_REGULARISATION)
+    elif relaxation.held_back:
+        it.regularisation = max(it.regularisation / 3.0, LEAST_REGULARISATION)
+
+
+@kernel
+def _allowed_gap(relaxation: Relaxation) -> float:
+    return GAP_SHARE * max(ABSOLUTE_GAP, relaxation.gap * abs(relaxation.iterate.objective))
 
 
 @kernel
@@ -201,12 +223,16 @@ def _judge(relaxation: Relaxation) -> int:
     if bound >= relaxation.cutoff:
         return CUT_OFF
     stuck = it.infeasibility > 0.5 * relaxation.last_infeasibility
+    expected = (1.0 - 0.8 * relaxation.last_step) * relaxation.last_infeasibility
+    relaxation.held_back = it.infeasibility > expected and it.residual_cost > 0.1 * _allowed_gap(
+        relaxation
+    )
     relaxation.last_infeasibility = it.infeasibility
     suspect = (stuck or bound > it.objective) and it.infeasibility > 0.0
     if suspect and (proves_infeasible(it, it.dual) or proves_infeasible(it, it.dual_step)):
         return INFEASIBLE
     gap = it.objective - bound
-    allowed = GAP_SHARE * max(ABSOLUTE_GAP, relaxation.gap * abs(it.objective))
+    allowed = _allowed_gap(relaxation)
     rough = (
         relaxation.rough
         and it.infeasibility < relaxation.tune[9]

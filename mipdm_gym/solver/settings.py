@@ -5,6 +5,8 @@ from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any
 
+MAX_OPEN_NODES = 1_000_000
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -56,6 +58,8 @@ class Settings:
                 wanted = "a whole number, 0 or more"
             if not (valid or (value is None and field.default is None)):
                 raise ValueError(f"{name} must be {wanted}, not {value!r}")
+        if self.open_nodes > MAX_OPEN_NODES:
+            raise ValueError(f"open_nodes must be at most {MAX_OPEN_NODES}, not {self.open_nodes}")
         if self.gap > 1:
             raise ValueError(f"gap is a share of the objective, at most 1, not {self.gap!r}")
 

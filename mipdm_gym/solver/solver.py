@@ -26,7 +26,8 @@ WORK_SLICE = 1_000_000
 """Operations between two looks at the clock and at Ctrl-C: about a millisecond."""
 LARGEST_COUNT = 2**62
 RAY_DESCENT = 1e-5
-"""The fall of the objective along a unit ray, relative to q, that shows it to be unbounded."""
+RAY_TOLERANCE = 1e-8
+"""Along a ray, the objective must fall, and a row may rise, by these shares of their terms."""
 
 
 class Status(StrEnum):
@@ -185,7 +186,7 @@ class Solver:
         def remaining() -> float:
             return max(deadline - perf_counter(), 0.0)
 
-        has_ray = self._search.bound == -inf and _has_descent_ray(p, remaining())
+        has_ray = _has_descent_ray(p, remaining())
         if not has_ray and p.integer.any():
             return None
         constraints = Miqp(None, 0 * p.q, p.A, p.lower, p.upper, p.lb, p.ub, p.integer)
@@ -209,9 +210,18 @@ def _has_descent_ray(problem: Miqp, time_limit: float) -> bool:
     rows = sparse.vstack([problem.A, problem.P], format="csr")
     lower = np.concatenate([cone(problem.lower, -inf), flat])
     upper = np.concatenate([cone(problem.upper, inf), flat])
-    rays = Miqp(None, slope / abs(slope).max(), rows, lower, upper, lb, ub)
-    found = solve(rays, time_limit=time_limit)
-    return found.status is Status.OPTIMAL and found.objective < -RAY_DESCENT
+    cost = slope / abs(slope[slope != 0.0]).min()
+    found = solve(Miqp(None, cost, rows, lower, upper, lb, ub), gap=1e-8, time_limit=time_limit)
+    if found.x is None:
+        return False
+    # A row that a ray violates, however slowly, ends it. So check each against its own terms.
+    for noise in (0.0, 1e-10, 1e-7, 1e-4):
+        ray = np.where(abs(found.x) > noise, found.x, 0.0)
+        activity, allowed = rows @ ray, RAY_TOLERANCE * (abs(rows) @ abs(ray))
+        inside = (np.maximum(lower - activity, activity - upper) <= allowed).all()
+        if inside and slope @ ray < -RAY_DESCENT * (abs(slope) @ abs(ray)):
+            return True
+    return False
 
 
 def solve(problem: Miqp, *, start: ArrayLike | None = None, **settings: Any) -> Result:

@@ -26,6 +26,7 @@ MAX_FACTOR_ENTRIES = 200_000_000
 
 def allocate(problem: Miqp, switches: Switches, open_nodes: int) -> Search:
     m, n = problem.A.shape
+    problem.integer.flags.writeable = False  # A later change would go unnoticed.
     integers = int(problem.integer.sum())
     is_long = _long_rows(problem.A)
     order, factor_entries = _elimination_order(problem, is_long)
@@ -86,12 +87,26 @@ def _long_rows(rows: sparse.csr_array) -> Flags:
     return is_long if is_long.sum() < n / 2 else np.zeros_like(is_long)
 
 
+def _likely_set_members(problem: Miqp) -> Flags:
+    """Cost-free integers that some row sums. The numbers may change, so this is only a guess."""
+    rows = problem.A
+    free = problem.integer & (problem.q == 0.0) & (np.diff(problem.P.indptr) == 0)
+    owner = _row_of_entries(rows)
+    spoilt = owner[~free[rows.indices] | (rows.data != 1.0)]
+    members = np.zeros(len(free), bool)
+    members[rows.indices[~np.isin(owner, spoilt)]] = True
+    return members
+
+
 def _elimination_order(problem: Miqp, is_long: Flags) -> tuple[NDArray[np.intp], int]:
     """A minimum-degree order of the variables, and the size of the factor in that order."""
     rows = _pattern(problem.A)
     short, border = rows[~is_long], rows[is_long]
     graph = _pattern(problem.P) + short.T @ short
-    dominant = sparse.csc_array(graph + sparse.diags_array(graph.sum(axis=0) + 1.0))
+    # Order for the graph that the relaxations really have: set members are rarely in them.
+    present = sparse.diags_array(1.0 - _likely_set_members(problem))
+    usual = present @ graph @ present
+    dominant = sparse.csc_array(usual + sparse.diags_array(usual.sum(axis=0) + 1.0))
     options = {"SymmetricMode": True}
     order = np.argsort(splu(dominant, "MMD_AT_PLUS_A", 0.0, options=options).perm_c)
     lower = sparse.vstack([sparse.csr_array(graph)[order], border], format="csr")[:, order]
