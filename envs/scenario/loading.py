@@ -1,0 +1,123 @@
+"""From a file and the keywords of `gym.make` to a scenario that is ready to run."""
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from importlib.resources import as_file, files
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from mipdm_gym import settings
+from mipdm_gym.errors import UserError, suggest
+from mipdm_gym.registry import SCENARIOS
+from mipdm_gym.settings import Mistake, Settings
+from mipdm_gym.vehicle import Vehicle
+
+from ..world.records import RESET
+from ..world.simulator import Simulator, Stage
+from .roads import Road, build_roads
+from .schema import ScenarioSpec, VehicleSpec
+from .staging import build_stage
+
+_ANGLES = ("max_steering", "max_steering_rate")
+_UNSCALED = (*_ANGLES, "steering_lag", "dynamic", "friction", "front_stiffness", "rear_stiffness")
+
+
+class Options(Settings):
+    """The keywords of `gym.make`."""
+
+    randomize: bool = True
+    traffic: Literal["reactive", "unyielding"] = "reactive"
+    dynamics: Literal["dynamic", "kinematic"] | None = None
+    actions: Literal["continuous", "meta"] = "continuous"
+    noise: Annotated[float, Field(ge=0, le=100)] | None = None
+    config: Any = None
+    render_mode: Literal["human", "rgb_array"] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A checked scenario. It never changes, so copies of an environment share it."""
+
+    name: str  # the file's, without its suffix
+    spec: ScenarioSpec  # the file as it was read, with `config` laid over it
+    options: Options
+    vehicle: Vehicle
+    roads: tuple[Road, ...]  # the first is the ego vehicle's route
+    stage: Stage
+
+    @property
+    def dt(self) -> float:
+        """The step, s."""
+        return 1.0 / self.spec.rates.control
+
+    def __deepcopy__(self, memo: Any) -> "Scenario":
+        return self
+
+
+def load_scenario(scenario: str | os.PathLike | None, **keywords: Any) -> Scenario:
+    """Read and check a built-in scenario by its short name, or a YAML file.
+
+    The keywords are those of `gym.make`. Any mistake raises `UserError`.
+    """
+    options = settings.validate(Options, keywords)
+    if options.config is not None and not isinstance(options.config, Mapping):
+        raise UserError(f"config should be a nested dict, not {options.config!r:.40}")
+    document = _read(scenario).overlaid(options.config)
+    spec = document.validate(ScenarioSpec)
+    flags = {
+        "randomize": options.randomize,
+        "unyielding": options.traffic == "unyielding",
+        "meta_actions": options.actions == "meta",
+        "noise": spec.noise.level if options.noise is None else options.noise,
+    }
+    try:
+        vehicle = _vehicle(spec.vehicle, options.dynamics)
+        roads = build_roads(spec, vehicle.scale)
+        stage = build_stage(spec, roads, vehicle, flags)
+        _refuse_overlap(stage)
+    except Mistake as mistake:
+        raise document.error(mistake) from None
+    return Scenario(Path(document.name).stem, spec, options, vehicle, roads, stage)
+
+
+def _read(scenario: str | os.PathLike | None) -> settings.Document:
+    if not isinstance(scenario, str | os.PathLike):
+        raise UserError("mipdm/Scenario-v0 needs scenario=PATH, a YAML file")
+    if scenario in SCENARIOS:
+        with as_file(files("mipdm_gym.configs") / "scenarios" / f"{scenario}.yaml") as path:
+            return settings.read(path)
+    name = os.fspath(scenario)
+    if name.replace("-", "").isalpha() and not os.path.exists(name):
+        raise UserError(f"{name!r} is no file and no built-in scenario; {suggest(name, SCENARIOS)}")
+    return settings.read(scenario)
+
+
+def _vehicle(spec: VehicleSpec, dynamics: str | None) -> Vehicle:
+    scale = Vehicle(length=spec.length).scale if spec.length else 1.0
+    values = {f.name: f.default * scale for f in fields(Vehicle) if f.name not in _UNSCALED}  # type: ignore[operator]
+    for name, value in spec.model_dump(exclude_none=True).items():
+        values[name] = math.radians(value) if name in _ANGLES else value
+    if dynamics:
+        values["dynamic"] = dynamics == "dynamic"
+    vehicle = Vehicle(**values)
+    if vehicle.understeer < 0.0:
+        cause = "front_stiffness is above rear_stiffness, so the car would spin at speed"
+        raise Mistake(cause, "vehicle")
+    return vehicle
+
+
+def _refuse_overlap(stage: Stage) -> None:
+    """Random draws that overlap are drawn again, but the nominal one has no second try."""
+    records = stage.records.copy()
+    records["randomize"] = False
+    simulator = Simulator(Stage(records, stage.points))
+    simulator.commands.fill(RESET)
+    simulator.advance()
+    clash, other = (int(simulator.episodes[k][0]) for k in ("clash", "clashes_with"))
+    if clash:
+        whom = f"traffic[{other - 1}]" if other else "the ego vehicle"
+        raise Mistake(f"overlaps {whom} at the start", "traffic", clash - 1)

@@ -1,0 +1,105 @@
+"""One step of the traffic: everybody decides on the same state, and then moves."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mipdm_gym.kernels import kernel
+from mipdm_gym.road import Frame, frame_at
+from mipdm_gym.scene import Kind
+
+from .crossings import room_to_line
+from .drivers import (
+    HARDEST_BRAKING,
+    begin_change,
+    braking_in,
+    consider_lanes,
+    ego_is_beside,
+    free_acceleration,
+    room_in_lane,
+    stop_within,
+)
+from .events import cue_next, is_cued, scripted_braking, try_cut_in
+from .places import clip, line_of
+from .records import Act
+
+_STEERING_TIME, _STEERING_DISTANCE = 1.1, 4.5  # s and m in which an offset would be closed
+_MOST_SIDEWAYS = 1.2  # m/s
+_MOST_SWERVE = 1.5  # m/s²
+_MOST_SINE, _MOST_SWING = 0.35, 1.6  # of the heading against the road; m across its own length
+_TIGHTEST_TURN = 5.0  # m
+_ON_COURSE = 1e-3  # m
+_CAN_TURN_BACK = 0.6  # of a lane's width still to go
+
+
+@kernel
+def decide(stage: Any, episode: Any, bodies: np.ndarray, seats: np.ndarray, me: int) -> None:
+    """Choose a driver's lane and acceleration."""
+    body, scale, time = bodies[me], stage.scale, episode.time
+    road, cue = stage.roads[body.road], body.cue
+    most = math.inf
+    if cue.act == Act.BRAKE.value:
+        most = scripted_braking(stage, time, body, seats[0], is_cued(body, bodies[0], time))
+        if 0.0 < cue.until <= time + stage.dt:
+            cue_next(stage, body)
+    elif cue.act == Act.CUT_IN.value and is_cued(body, bodies[0], time):  # noqa: SIM102
+        if try_cut_in(stage, time, bodies, seats, me):
+            cue_next(stage, body)
+
+    if abs(body.aim - body.n) > _CAN_TURN_BACK * road.lane_width:
+        taken = seats[0].lanes & (1 << body.lane) and ego_is_beside(road, seats, me, scale)
+        if taken and not stage.unyielding:
+            begin_change(road, body, seats[me], body.last_lane, time)
+    elif body.changes_lanes and time >= body.next_look and cue.until == 0.0:
+        consider_lanes(stage, time, bodies, seats, me)
+
+    room = room_in_lane(road, body)
+    if road.crossing_count:
+        room = min(room, room_to_line(stage, episode, bodies, me))
+    if room < math.inf:
+        most = min(most, stop_within(body, room, scale))
+    wanted = free_acceleration(road, body) - braking_in(stage, bodies, seats, me, seats[me].lanes)
+    body.acceleration = max(min(wanted, most), -HARDEST_BRAKING * scale, -body.speed / stage.dt)
+
+
+@kernel
+def move(stage: Any, points: np.ndarray, body: Any) -> None:
+    """Go on for one step at constant acceleration, steering for `aim`."""
+    dt, scale = stage.dt, stage.scale
+    line = line_of(stage.roads[body.road], points)
+    speed = max(body.speed + body.acceleration * dt, 0.0)
+    travel = 0.5 * (body.speed + speed) * dt
+    body.speed = speed
+    sine, offset = body.sine, body.aim - body.n
+    if body.kind != Kind.PEDESTRIAN.value and travel > 0.0 and (offset != 0.0 or sine != 0.0):
+        pace = travel / dt
+        steepest = min(_MOST_SIDEWAYS * scale / pace, _MOST_SWING * scale / body.length, _MOST_SINE)
+        reach = max(_STEERING_TIME * pace, _STEERING_DISTANCE * scale)
+        turn = min(_MOST_SWERVE * scale * dt / pace, travel / (_TIGHTEST_TURN * scale))
+        body.sine += clip(clip(offset / reach, -steepest, steepest) - sine, -turn, turn)
+        sine = 0.5 * (sine + body.sine)
+        if abs(offset) + abs(sine) * reach < _ON_COURSE * scale:
+            body.aim, body.sine, sine = body.n, 0.0, 0.0
+    along = travel * math.sqrt(1.0 - sine * sine)
+    body.n += travel * sine
+    frame = frame_at(line, body.s + along)
+    if frame.curvature * body.n != 0.0:  # a lane on the inside of a bend is shorter
+        along /= max(1.0 - frame.curvature * body.n, 0.1)
+        frame = frame_at(line, body.s + along)
+    body.s += along
+    set_pose(body, frame)
+    walking = body.kind == Kind.PEDESTRIAN.value
+    body.yaw_rate = 0.0 if walking else (body.heading - body.last_heading) / dt
+
+
+@kernel
+def set_pose(body: Any, frame: Frame) -> None:
+    """Place a body in the plane, from its road's frame at its `s`."""
+    body.x, body.y = frame.x - body.n * frame.sin, frame.y + body.n * frame.cos
+    body.heading, body.cos, body.sin = frame.heading, frame.cos, frame.sin
+    if body.sine != 0.0:
+        cosine = math.sqrt(1.0 - body.sine * body.sine)
+        body.heading += math.asin(body.sine)
+        body.cos = frame.cos * cosine - frame.sin * body.sine
+        body.sin = frame.sin * cosine + frame.cos * body.sine
