@@ -4,7 +4,8 @@ The checker needs an older commonroad-io, and two of its dependencies are not fr
 use, so it has an environment of its own:
 
     python -m venv checker
-    checker/bin/pip install commonroad-io==2024.3 "commonroad-drivability-checker[triangle]==2025.4.0"
+    checker/bin/pip install commonroad-io==2024.3
+    checker/bin/pip install "commonroad-drivability-checker[triangle]==2025.4.0"
     python benchmarks/commonroad_driving.py FOLDER --checker checker/bin/python
 """
 

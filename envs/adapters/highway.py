@@ -139,7 +139,7 @@ class HighwayEnvAdapter(AdapterEnv):
             return Ending("collision", hit=self._crash_partner())
         if not (own.on_road or self._is_on_route() or self._is_on_a_lane()):
             return Ending("off_road")
-        if self._terminated:  # at an exit, which may be the wrong one
+        if self._terminated and own.on_road:  # at an exit, which may be the wrong one
             return Ending("success" if self._has_arrived() else "off_road")
         if self._truncated or self._steps >= round(self.duration / self.dt):
             return Ending("success" if self._has_arrived() else "timeout", truncated=True)
@@ -166,7 +166,7 @@ class HighwayEnvAdapter(AdapterEnv):
     def _has_arrived(self) -> bool:
         if "is_success" in self._info:
             return bool(self._info["is_success"])
-        if self._terminated:  # a racetrack ends so only off the road
+        if self._terminated and self.course.goal.s_min < FAR:
             goal = self.course.goal
             return self._is_on_route() and self._observer.s > goal.s_min - self.vehicle.length
         return self._is_on_route() and self._progress() >= 1.0
