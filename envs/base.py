@@ -58,11 +58,13 @@ class ScenarioBatch:
     def lights(self, index: int = 0) -> list[list[str | None]]:
         """For each crossing of each of `scenario.roads`: "green", "amber", "red" or None."""
         return [
-            [crossing.light and self._colour(crossing.light, index) for crossing in road.crossings]
+            [self._colour(crossing.light, index) for crossing in road.crossings]
             for road in self.scenario.roads
         ]
 
-    def _colour(self, light: Light, index: int) -> str:
+    def _colour(self, light: Light | None, index: int) -> str | None:
+        if light is None:
+            return None
         phase = self._simulator.episodes["phases"][index, light.signal]
         since_red = (self.time(index) + phase - light.closes) % light.cycle
         if since_red < light.red:

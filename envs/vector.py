@@ -69,7 +69,7 @@ class ScenarioVectorEnv(base.ScenarioBatch, VectorEnv):
             raise UserError(f"there should be {self.num_envs} seeds, not {len(seeds)}")
         if seeds[0] is not None:
             super().reset(seed=int(seeds[0]))
-        for row in np.flatnonzero(mask):
+        for row in np.flatnonzero(mask).tolist():
             if (own := seeds[row]) is not None:
                 self._simulator.seed(row, seeding.np_random(int(own))[0])
             elif self._observations is None:

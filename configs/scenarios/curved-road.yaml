@@ -20,9 +20,9 @@ road:
 ego: {speed: [11, 13, 15], offset: [-0.3, 0.3]}
 
 traffic:
-  - {s: [35, 40, 60], lane: 0, speed: [5.5, 6, 8], lane_changes: false}
-  - {s: [68, 68, 110], lane: 0, speed: [6, 6, 8], kind: {car: 3, lorry: 1}, lane_changes: false}
-  - {s: [30, 125, 150], lane: 1, speed: [7.5, 7.5, 11], lane_changes: false}
+  - {s: [35, 40, 60], lane: 0, speed: [5.5, 6, 7.5], lane_changes: false}
+  - {s: [68, 68, 110], lane: 0, speed: [6, 6, 7.5], kind: {car: 3, lorry: 1}, lane_changes: false}
+  - {s: [30, 105, 150], lane: 1, speed: [8.5, 8.5, 11], lane_changes: false}
   - {road: cross-street, s: [-300, -285, -240], speed: [7, 9, 9]}
   - {road: cross-street, oncoming: true, s: [240, 300], speed: [6, 9], chance: 0.4}
 

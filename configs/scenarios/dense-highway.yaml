@@ -21,8 +21,8 @@ traffic:
     speed: [18, 20]
     desired_speed: [19, 23]
     events: &events
-      - {do: cut_in, after: 2, ego_within: [30, 50], chance: 0.25}
-      - {do: brake, after: [4, 20], ego_within: 70, speed: [8, 13], deceleration: [4, 6], duration: [1, 2], chance: 0.3}
+      - {do: brake, after: [4, 16], ego_within: 70, speed: [8, 13], deceleration: [4, 6], duration: [1, 2], chance: 0.45}
+      - {do: cut_in, after: 2, ego_within: [30, 50], chance: 0.8}
   - {lane: 1, s: [-180, -150], count: 13, gap: [30, 60], kind: {car: 6, lorry: 1}, speed: [20, 22], desired_speed: [21, 26], events: *events}
   - {lane: 2, s: [-200, -160], count: 12, gap: [32, 65], speed: [22, 24], desired_speed: [23, 28], events: *events}
   - {lane: 3, s: [-260, -210], count: 12, gap: [35, 70], speed: [24, 26], desired_speed: [26, 30], events: *events}

@@ -18,12 +18,12 @@ side_roads:
   # Its lane 0 is the main road's from where the turn ends.
   - {name: avenue, at: 88.85, oncoming_lanes: 1}
 
-ego: {speed: [7, 9, 10], offset: [-0.3, 0.3]}
+ego: {speed: [8.5, 9, 10], offset: [-0.3, 0.3]}
 
 traffic:
-  - {road: avenue, s: [-65, -55, -25], speed: [6, 8, 9], kind: {car: 3, lorry: 1}}
-  - {road: avenue, oncoming: true, s: [55, 80, 120], speed: [8, 10, 12]}
+  - {road: avenue, s: [-58, -50, -35], speed: [6, 7.5, 8], kind: {car: 3, lorry: 1}}
+  - {road: avenue, oncoming: true, s: [55, 80, 110], speed: [8, 10, 12]}
   - {road: avenue, oncoming: true, s: [130, 240, 290], speed: [8, 10, 12]}
   - {road: avenue, s: [-190, -100], speed: [8, 12], chance: 0.4}
 
-goal: {s: 250, lane: 0, time: 60}
+goal: {s: 250, lane: 0, time: 65}

@@ -18,10 +18,10 @@ side_roads:
   # Its lane 0 is the main road's from where the turn ends.
   - {name: avenue, at: 85.708, lanes: 2}
 
-ego: {speed: [7, 9, 10], offset: [-0.3, 0.3]}
+ego: {speed: [8.5, 9, 10], offset: [-0.3, 0.3]}
 
 traffic:
-  - {road: avenue, s: [-60, -50, -20], speed: [5.5, 7, 8], kind: {car: 3, lorry: 1}, lane_changes: false}
+  - {road: avenue, s: [-58, -50, -25], speed: [5.5, 7, 8], kind: {car: 3, lorry: 1}, lane_changes: false}
   - {road: avenue, s: [-175, -165, -85], speed: [7, 8, 11], lane_changes: false}
   - {road: avenue, s: [-240, -120], lane: 1, speed: [10, 14], chance: 0.4, lane_changes: false}
 

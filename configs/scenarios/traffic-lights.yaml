@@ -34,4 +34,4 @@ traffic:
   - {road: second-street, s: [-280, -200], count: 2, gap: [20, 70], speed: [7, 11]}
   - {road: second-street, oncoming: true, s: [150, 280], speed: [7, 11]}
 
-goal: {s: 335, time: 100}
+goal: {s: 335, time: 90}

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass
 from importlib.resources import as_file, files
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -98,7 +98,8 @@ def _read(scenario: str | os.PathLike | None) -> settings.Document:
 
 def _vehicle(spec: VehicleSpec, dynamics: str | None) -> Vehicle:
     scale = Vehicle(length=spec.length).scale if spec.length else 1.0
-    values = {f.name: f.default * scale for f in fields(Vehicle) if f.name not in _UNSCALED}  # type: ignore[operator]
+    usual = asdict(Vehicle())
+    values = {name: value * scale for name, value in usual.items() if name not in _UNSCALED}
     for name, value in spec.model_dump(exclude_none=True).items():
         values[name] = math.radians(value) if name in _ANGLES else value
     if dynamics:

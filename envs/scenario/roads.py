@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import count, pairwise
+from typing import Any
 
 import numpy as np
 
@@ -91,7 +92,11 @@ class Road:
 
     def oncoming(self) -> "Road":
         """The oncoming lanes as a road of their own, on which s and n change sign."""
-        lanes = {"first_lane": 0, "last_lane": self.oncoming_lanes - 1, "passing_lanes": 0}
+        lanes: dict[str, Any] = {
+            "first_lane": 0,
+            "last_lane": self.oncoming_lanes - 1,
+            "passing_lanes": 0,
+        }
         return Road(
             self.name,
             shapes.reversed_line(self.line),
@@ -99,7 +104,7 @@ class Road:
             self.lane_width,
             self.oncoming_lanes,
             self.lanes,
-            tuple(replace(z, start=-z.end, end=-z.start, **lanes) for z in self.zones[::-1]),  # type: ignore[arg-type]
+            tuple(replace(z, start=-z.end, end=-z.start, **lanes) for z in self.zones[::-1]),
             tuple(replace(c, s=-c.end, end=-c.s) for c in self.crossings[::-1]),
             -(self.lanes + self.oncoming_lanes - 1) * self.lane_width,
         )
@@ -120,17 +125,19 @@ def build_roads(spec: ScenarioSpec, scale: float) -> tuple[Road, ...]:
     with within("road"):
         line = shapes.trace(spec.road, scale)
         if spec.road.shape:
-            line = shapes.placed(line, 0.0, (0.0, 0.0, math.radians(spec.road.angle)))
+            line = shapes.placed(
+                line, spec.road.shape, 0.0, (0.0, 0.0, math.radians(spec.road.angle))
+            )
         elif spec.road.angle:
             raise Mistake("does not apply to points, which are in place already", "angle")
         builder.add("", spec.road, line, RUN_OUT * scale)
     for index, side in enumerate(spec.side_roads):
         with within("side_roads", index):
-            builder.add(side.name, side, _side_line(side, builder.roads[0], scale))
+            builder.add(side.name, side, _side_line(side, builder.roads[0], spec.road, scale))
     return tuple(builder.roads)
 
 
-def _side_line(spec: SideRoadSpec, main: Road, scale: float) -> Line:
+def _side_line(spec: SideRoadSpec, main: Road, written: RoadSpec, scale: float) -> Line:
     if spec.points is not None:
         for key in sorted({"at", "offset", "angle", "start"} & spec.model_fields_set):
             raise Mistake("does not apply to points, which are in place already", key)
@@ -144,8 +151,8 @@ def _side_line(spec: SideRoadSpec, main: Road, scale: float) -> Line:
     start = -0.5 * length if spec.start is None else spec.start
     if -start > length + line.spacing:
         raise Mistake(f"the road is only {length:g} m long, so it never gets to s = 0", "start")
-    x, y, heading = shapes.pose_at(main.line, spec.at, spec.offset)
-    return shapes.placed(line, start, (x, y, heading + math.radians(spec.angle)))
+    x, y, heading = shapes.pose_at(main.line, spec.at, spec.offset, written.shape)
+    return shapes.placed(line, shape, start, (x, y, heading + math.radians(spec.angle)))
 
 
 def check_on(span: tuple[float, float], s: float, *place: str | int) -> None:
@@ -208,7 +215,9 @@ class _Builder:
         spec = RoadSpec(
             shape=(Segment(straight=length),), oncoming_lanes=1, lane_width=road.lane_width
         )
-        self.add(name, spec, shapes.placed(shapes.trace(spec, self.scale), -0.5 * length, pose))
+        self.add(
+            name, spec, shapes.placed(shapes.trace(spec, self.scale), None, -0.5 * length, pose)
+        )
         light = crossing.light
         if light:
             if light.red <= 3 * ALL_RED:
@@ -234,13 +243,15 @@ def _zones(spec: RoadSpec, speed_limit: float, span: tuple[float, float]) -> tup
                 check_on(span, start, "start")
             for key in ("first_lane", "last_lane"):
                 check_lane(getattr(written, key) or 0, 0, spec.lanes - 1, key)
-        stretches.append((start, end, written.model_dump(exclude_none=True), index))
+        stretches.append(
+            (start, end, written.model_dump(exclude={"start", "end"}, exclude_none=True), index)
+        )
     zones: list[Zone] = []
     for start, end in pairwise(sorted({first, last, *(s for z in stretches for s in z[:2])})):
         zone = Zone(start, end, speed_limit, spec.lane_changes, 0, spec.lanes - 1, 0)
         for low, high, rules, index in stretches:
             if low <= start < high:
-                zone = replace(zone, **rules | {"start": start, "end": end})
+                zone = replace(zone, **rules)
                 if zone.first_lane > zone.last_lane:
                     raise Mistake(
                         f"leaves no lane from s = {max(start, span[0]):g}", "zones", index

@@ -12,6 +12,7 @@ from .schema import MAX_ROAD_LENGTH, RoadSpec, Segment
 SPACING = 0.5  # m between the points of a line, scaled
 _CLOSING_GAP, _CLOSING_ANGLE = 0.1, math.radians(0.1)  # m (scaled) and rad that a loop may miss by
 
+Shape = tuple[Segment, ...]
 Pose = tuple[float, float, float]  # x, y, heading
 
 
@@ -42,10 +43,15 @@ def _check_length(length: float, scale: float, key: str) -> None:
         raise Mistake(f"the road must be at least {2 * SPACING * scale:g} m long", key)
 
 
-def _trace_shape(shape: tuple[Segment, ...], closed: bool, scale: float) -> Line:
+def _measure(shape: Shape) -> tuple[np.ndarray, np.ndarray]:
+    """The length of each segment, and how far it turns."""
     turns = np.radians([(part.left or 0.0) - (part.right or 0.0) for part in shape])
     radii = np.array([part.radius or 0.0 for part in shape])
-    lengths = np.array([part.straight or 0.0 for part in shape]) + np.abs(turns) * radii
+    return np.array([part.straight or 0.0 for part in shape]) + np.abs(turns) * radii, turns
+
+
+def _trace_shape(shape: Shape, closed: bool, scale: float) -> Line:
+    lengths, turns = _measure(shape)
     _check_length(lengths.sum(), scale, "shape")
     starts = np.append(0.0, np.cumsum(lengths))
     headings = np.append(0.0, np.cumsum(turns))
@@ -77,15 +83,21 @@ def stations(line: Line) -> np.ndarray:
     return line.start + line.spacing * np.arange(len(line.points))
 
 
-def pose_at(line: Line, s: float, n: float = 0.0) -> Pose:
-    """The pose `n` to the left of the line, at an `s` between its ends."""
+def pose_at(line: Line, s: float, n: float = 0.0, shape: Shape | None = None) -> Pose:
+    """The pose `n` to the left of the line, at an `s` between its ends.
+
+    The `shape` that the line has from s = 0 makes the heading exact where an arc ends.
+    """
     x, y, heading = (np.interp(s, stations(line), line.points[k]) for k in ("x", "y", "heading"))
+    if shape:
+        starts, headings = (np.append(0.0, np.cumsum(part)) for part in _measure(shape))
+        heading = line.points["heading"][0] + np.interp(s, starts, headings)
     return float(x - n * np.sin(heading)), float(y + n * np.cos(heading)), float(heading)
 
 
-def placed(line: Line, start: float, pose: Pose) -> Line:
+def placed(line: Line, shape: Shape | None, start: float, pose: Pose) -> Line:
     """The line with its first point at s = `start`, moved so that it has `pose` at s = 0."""
-    x, y, heading = pose_at(line, -start)
+    x, y, heading = pose_at(line, -start, 0.0, shape)
     turn = pose[2] - heading
     points = line.points
     places = complex(*pose[:2]) + (points["x"] - x + 1j * (points["y"] - y)) * np.exp(1j * turn)

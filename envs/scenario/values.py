@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from pydantic import GetPydanticSchema, PlainValidator, WithJsonSchema
+from pydantic import BeforeValidator, GetPydanticSchema, WithJsonSchema
 from pydantic_core import core_schema
 
 from mipdm_gym.errors import suggest
@@ -100,9 +100,9 @@ _SHARES = {"type": "object", "propertyNames": _KIND, "additionalProperties": {"t
 _PAIR = {"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 2}
 _LANE = {"type": "integer", "minimum": 0}
 Lanes = Annotated[
-    tuple[int, ...], PlainValidator(_lanes), WithJsonSchema(_one_or_list(_LANE, _MOST_CHOICES))
+    tuple[int, ...], BeforeValidator(_lanes), WithJsonSchema(_one_or_list(_LANE, _MOST_CHOICES))
 ]
 KindShares = Annotated[
-    dict[str, float], PlainValidator(_kind_shares), WithJsonSchema({"anyOf": [_KIND, _SHARES]})
+    dict[str, float], BeforeValidator(_kind_shares), WithJsonSchema({"anyOf": [_KIND, _SHARES]})
 ]
-Point = Annotated[tuple[float, float], PlainValidator(_point), WithJsonSchema(_PAIR)]
+Point = Annotated[tuple[float, float], BeforeValidator(_point), WithJsonSchema(_PAIR)]

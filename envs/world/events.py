@@ -7,7 +7,7 @@ import numpy as np
 
 from mipdm_gym.kernels import kernel
 from mipdm_gym.road import frame_at
-from mipdm_gym.scene import Kind
+from mipdm_gym.scene import FAR, Kind
 
 from .chance import draw, happens
 from .drivers import LEAST_GAP, begin_change, braking_in
@@ -18,9 +18,10 @@ from .seats import SIGHT, neighbour
 NO_ACT = -1
 KERB = 1.2  # m from the road's edge to a pedestrian who waits
 _REACTION_TIME, _FIRM_BRAKING = 0.8, 3.0  # s and m/s² with which others can answer an event
-_CUT_IN_HEADWAY = 0.4  # s
-_CUT_IN_BRAKING = 1.0  # m/s² that the new lane may ask of who cuts in
-_SETTLED_TIME = 6.0  # s after a lane change before hard braking
+_CUT_IN_HEADWAY = 0.4  # s that it leaves the ego vehicle
+_SQUEEZING_HEADWAY = 0.4  # s that it accepts to its new leader, at first
+_CUT_IN_BRAKING = 1.5  # m/s² that the new lane may ask of who cuts in
+_SETTLED_TIME = 6.0  # s after a lane change or an event before the next event
 _LOOKS_ACROSS = 15.0  # m to each side of a vehicle within which a pedestrian minds it
 _STRIDE = 0.8  # m ahead of a pedestrian that must be free
 
@@ -50,10 +51,12 @@ def is_cued(body: Any, ego: Any, time: float) -> bool:
 
 
 @kernel
-def try_cut_in(stage: Any, time: float, bodies: np.ndarray, seats: np.ndarray, me: int) -> bool:
+def try_cut_in(stage: Any, episode: Any, bodies: np.ndarray, seats: np.ndarray, me: int) -> bool:
     """Swing in just ahead of the ego vehicle, if it is in the next lane and can brake for that."""
     body, scale = bodies[me], stage.scale
     road = stage.roads[body.road]
+    if episode.time < episode.last_event + _SETTLED_TIME:
+        return False
     lane = nearest_lane(road, seats[0].n)
     if abs(lane - body.lane) != 1 or lane < 0 or seats[0].lanes != 1 << lane:
         return False
@@ -65,22 +68,27 @@ def try_cut_in(stage: Any, time: float, bodies: np.ndarray, seats: np.ndarray, m
     needed += closing * (2.0 * _REACTION_TIME + 0.5 * closing / (_FIRM_BRAKING * scale))
     if not allowed or follower != 0 or gap < needed or seats[me].lanes != 1 << body.lane:
         return False
+    headway, body.headway = body.headway, _SQUEEZING_HEADWAY
     braking = max(braking_in(stage, bodies, seats, me, 1 << lane), -body.acceleration)
     ahead = neighbour(road, seats, me, me, 1 << lane, SIGHT * scale)[1]
     if braking > _CUT_IN_BRAKING * scale or ahead < 2.0 * LEAST_GAP * scale:
+        body.headway = headway
         return False
-    begin_change(road, body, seats[me], lane, time)
+    begin_change(road, body, seats[me], lane, episode.time)
+    episode.last_event = episode.time
     return True
 
 
 @kernel
-def scripted_braking(stage: Any, time: float, body: Any, ego_seat: Any, cued: bool) -> float:
+def scripted_braking(stage: Any, episode: Any, body: Any, ego_seat: Any, cued: bool) -> float:
     """The most that a body with a braking event accelerates: it slows, holds, then drives on."""
-    cue = body.cue
+    cue, time = body.cue, episode.time
     if cue.until == 0.0:
         followed = cue.ego_within < 0.0 or ego_seat.lanes & (1 << body.lane) != 0
-        if not (cued and followed and time > body.last_change + _SETTLED_TIME):
+        calm_since = max(body.last_change, episode.last_event if cue.ego_within >= 0.0 else -FAR)
+        if not (cued and followed and time > calm_since + _SETTLED_TIME):
             return math.inf
+        episode.last_event = time
         cue.until = time + max(body.speed - cue.speed, 0.0) / cue.deceleration + cue.duration
         cue.until += 0.5 * stage.dt
     return max((cue.speed - body.speed) / stage.dt, -cue.deceleration)

@@ -10,7 +10,7 @@ from mipdm_gym.road import frame_at
 from mipdm_gym.scene import FAR, Kind
 
 from .chance import draw, happens, next_bits, uniform
-from .crossings import track_crossings
+from .crossings import crossing_at, has_crossing, lap_start, track_crossings
 from .events import KERB, cue_next
 from .places import lane_centre, line_of, safe_speed, shortest_way, touches
 from .records import Act
@@ -34,7 +34,7 @@ _POLITENESS = (0.5, 0.0)
 
 _TRIES = 30
 _NOMINAL_SEED = 0
-_START_GAP, _START_HEADWAY, _START_BRAKING = 1.0, 0.5, 2.5  # m, s and m/s² that a follower gets
+_START_GAP, _START_HEADWAY, _START_BRAKING = 1.0, 0.9, 2.5  # m, s and m/s² that a follower gets
 
 
 @kernel
@@ -104,6 +104,10 @@ def _place(stage: Any, points: np.ndarray, episode: Any, bodies: np.ndarray, edg
     body.crossing = math.floor(body.s / road.lap) * road.crossing_count if road.lap > 0.0 else 0
     body.stood, body.has_stopped, body.cleared = 0.0, False, False
     track_crossings(stage, body)
+    if episode.count > 0 and has_crossing(road, body.crossing):  # slow enough to stop at the line
+        line = crossing_at(road, body.crossing).s + lap_start(road, body.crossing)
+        room = max(line - body.s - 0.5 * body.length - _START_GAP * stage.scale, 0.0)
+        body.speed = min(body.speed, math.sqrt(2.0 * body.braking * room))
     return touched < 0
 
 
@@ -136,7 +140,7 @@ def _draw_driver(stage: Any, group: Any, body: Any) -> None:
     body.desired_speed = min(desired if desired >= 0.0 else speed, highest)
     body.acceleration, body.yaw_rate = 0.0, 0.0
     temper = draw(stream, group.assertiveness)
-    body.headway = _between(_HEADWAY, temper)
+    body.headway = body.usual_headway = _between(_HEADWAY, temper)
     body.eagerness = _between(_EAGERNESS, temper) * KINDS[body.kind, 4] * scale
     body.braking = _between(_BRAKING, temper) * scale
     body.politeness = _between(_POLITENESS, temper)

@@ -57,7 +57,7 @@ class Act(IntEnum):
     CROSS = 2
 
 
-def _record(real: str = "", whole: str = "", flags: str = "", **nested: Any) -> np.dtype:
+def _record(real: str = "", whole: str = "", flags: str = "", /, **nested: Any) -> np.dtype:
     """Fields by type, as words. A nested one is a dtype, or a dtype and a count."""
     fields: list[Any] = [(name, np.float64) for name in real.split()]
     fields += [(name, np.int64) for name in whole.split()]
@@ -68,7 +68,7 @@ def _record(real: str = "", whole: str = "", flags: str = "", **nested: Any) -> 
 
 
 SPREAD = _record("low nominal high")
-STREAM = _record(flags="nominal", state=np.uint64)  # a nominal stream draws the nominal values
+STREAM = _record("", "", "nominal", state=np.uint64)  # a nominal stream draws the nominal values
 
 ZONE = _record("start end speed_limit", "first_lane last_lane passing_lanes", "lane_changes")
 # The stretch of `road` that passes through a crossing; `crossing` is its own there, or -1.
@@ -127,7 +127,7 @@ CUE = _record("after ego_within speed deceleration duration until", "index act")
 BODY = _record(
     "x y heading cos sin length width speed acceleration yaw_rate s n sine aim "
     "last_x last_y last_heading last_s desired_speed headway eagerness braking politeness "
-    "next_look last_change stood",
+    "usual_headway next_look last_change stood",
     "road kind group lane last_lane crossing",
     "changes_lanes has_stopped cleared inside",
     cue=CUE,
@@ -138,7 +138,7 @@ BODY = _record(
 SEAT = _record("s n speed half_length half_width", "lanes rank order")
 EPISODE = _record(
     "time start_s lateral_speed wheels steering steering_offset heading_error target_speed "
-    "last_cut_in",
+    "last_cut_in last_event",
     "steps count target_lane clash clashes_with",
     "speeding astray intruding",
     seeds=STREAM,

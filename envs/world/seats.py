@@ -71,7 +71,9 @@ def _expected_travel(body: Any, road: int, scale: float) -> float:
         return abs(body.aim - body.n)
     if body.road == road:
         return _DRIFT_TIME * body.speed
-    return max(_CROSSING_TIME * body.speed, _CROSSING_DISTANCE * scale) if body.inside else 0.0
+    # Whoever stands is not expected to go, or two polite drivers would wait for each other.
+    setting_off = min(2.0 * _CROSSING_TIME * body.speed, _CROSSING_DISTANCE * scale)
+    return max(_CROSSING_TIME * body.speed, setting_off) if body.inside else 0.0
 
 
 @kernel

@@ -74,7 +74,7 @@ class Simulator:
         if observations is None:
             observations = np.empty((size, OBSERVATION_SIZE), np.float32)
         if self.threads == 1:
-            advance(*self._arguments, observations, 0, size, 0)  # type: ignore[call-arg]
+            advance(*self._arguments, observations, 0, size, 0)
             return observations
         bounds = [size * part // self.threads for part in range(self.threads + 1)]
         calls: Any = [

@@ -29,6 +29,7 @@ _MOST_SIDEWAYS = 1.2  # m/s
 _MOST_SWERVE = 1.5  # m/s²
 _MOST_SINE, _MOST_SWING = 0.35, 1.6  # of the heading against the road; m across its own length
 _TIGHTEST_TURN = 5.0  # m
+_RELAXING = 0.04  # s of headway that a driver wins back each second after cutting in
 _ON_COURSE = 1e-3  # m
 _CAN_TURN_BACK = 0.6  # of a lane's width still to go
 
@@ -38,13 +39,14 @@ def decide(stage: Any, episode: Any, bodies: np.ndarray, seats: np.ndarray, me: 
     """Choose a driver's lane and acceleration."""
     body, scale, time = bodies[me], stage.scale, episode.time
     road, cue = stage.roads[body.road], body.cue
+    body.headway = min(body.headway + _RELAXING * stage.dt, body.usual_headway)
     most = math.inf
     if cue.act == Act.BRAKE.value:
-        most = scripted_braking(stage, time, body, seats[0], is_cued(body, bodies[0], time))
+        most = scripted_braking(stage, episode, body, seats[0], is_cued(body, bodies[0], time))
         if 0.0 < cue.until <= time + stage.dt:
             cue_next(stage, body)
     elif cue.act == Act.CUT_IN.value and is_cued(body, bodies[0], time):  # noqa: SIM102
-        if try_cut_in(stage, time, bodies, seats, me):
+        if try_cut_in(stage, episode, bodies, seats, me):
             cue_next(stage, body)
 
     if abs(body.aim - body.n) > _CAN_TURN_BACK * road.lane_width:
