@@ -54,20 +54,23 @@ def trace_conflict(
     fast = futures(user.speed, user.acceleration, tuning)[1]
     reach = travel(fast, stages[-1].time + tuning.time_max)[0] + _STRIDE
     room = sway(scene, vehicle) + 0.5 * vehicle.width + tuning.clearance_across
-    distance, count = 0.0, 0
+    distance, count, width = 0.0, 0, scene.ego.lane_width
     for _ in range(SAMPLES):
         s, n = locate(line, stages, x, y)
         frame, zone = frame_at(line, s), zone_at(zones, s)
         angle = abs(wrap_angle(heading - frame.heading))
         half_along, half_across = half_extents(user, frame, n, angle)
-        right = min(zone.first * scene.ego.lane_width - room, stages[0].n - 0.5 * vehicle.width)
-        left = max(zone.last * scene.ego.lane_width + room, stages[0].n + 0.5 * vehicle.width)
+        right, left = zone.first * width - room, zone.last * width + room
+        if not zone.changes and zone.start < stages[0].s < zone.end:
+            right, left = scene.ego.lane * width - room, scene.ego.lane * width + room
+        right = min(right, stages[0].n - 0.5 * vehicle.width)
+        left = max(left, stages[0].n + 0.5 * vehicle.width)
         beside = max(n - half_across - left, right - n - half_across)
         beyond = max(stages[0].s - s, s - stages[-1].s_max) - half_along - 2.0 * vehicle.length
         on_road = frame.right < n < frame.left and user.kind != Kind.PEDESTRIAN.value
         joins = on_road and angle < _JOINED
         apart = max(beside, beyond)
-        if apart <= 0.0 or joins:
+        if apart <= (_STRIDE if count else 0.0) or joins:
             sample = samples[count]
             sample.distance, sample.crossing = distance, ALIGNED < angle < math.pi - ALIGNED
             sample.edge[BEHIND], sample.edge[AHEAD] = s - half_along, s + half_along

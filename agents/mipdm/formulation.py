@@ -26,6 +26,8 @@ _TYPICAL_LAG = 25.0  # m behind the reference, where the linear cost meets the q
 _LARGEST_ERROR = 1e4
 _COMMITMENT_TIME = 3.0  # s
 _SLIGHT = 0.05
+_LINE_CLEARANCE = 0.5  # m
+_AFTER_ARRIVAL = 0.02  # of the position's weight
 
 
 @dataclass
@@ -38,7 +40,6 @@ class Numbers:
     outlook: Any  # an `OUTLOOK`
     aim: Aim
     lane_width: float  # m
-    preferred_lane: float
     acceleration: float  # m/s², the present one
     since_lane_change: float  # s
     planned_changes: np.ndarray  # what the last plan did in each step: 1 is left, -1 is right
@@ -121,11 +122,21 @@ def add_lane_bounds(
     program: Program, x: Columns, numbers: Numbers, settings: MipdmSettings
 ) -> None:
     """Equation (7)."""
-    width = numbers.lane_width
-    half = 0.5 * width
-    if settings.corrections.adaptive_margins:  # a lane change may be running late
-        half = max(half, abs(numbers.stages["n"][0] - width * numbers.outlook["lane"]) + _SLIGHT)
-    program.constrain(-half, [(1.0, x.n[1:]), (-width, x.lane[1:])], half)
+    width, stages = numbers.lane_width, numbers.stages
+    half, lane = 0.5 * width, [(1.0, x.n[1:]), (-width, x.lane[1:])]
+    if not settings.corrections.zone_edges:
+        program.constrain(-half, lane, half)
+        return
+    # The vehicle may be outside its lane, in a lane change that runs late. It needs time to return.
+    cone = settings.limits.steering_cone * (stages["s_min"][1:] - stages["s"][0])
+    returned = 0.5 * np.minimum(cone, settings.limits.lateral_speed * stages["time"][1:])
+    needed = abs(stages["n"][0] - width * numbers.outlook["lane"]) + _SLIGHT - returned
+    # Where the line may not be crossed, a tracking error must not cross it either.
+    inset = np.minimum(np.maximum(half - needed, 0.0), _LINE_CLEARANCE)
+    solid = [(inset * (1.0 - c), x.zone[1:, j]) for j, c in enumerate(numbers.zones["changes"])]
+    half = np.maximum(half, needed)
+    program.constrain(-np.inf, [*lane, *solid], half)
+    program.constrain(-np.inf, [(-1.0, x.n[1:]), (width, x.lane[1:]), *solid], half)
 
 
 def add_lane_changes(program: Program, x: Columns, settings: MipdmSettings) -> None:
@@ -225,22 +236,28 @@ def add_cost(
     origin, share = stages["s"][0], dt / settings.step
     errors = count()
 
-    def add_absolute(weight: Any, terms: list[Term], target: Any) -> None:  # equation (25)
+    def add_distance(weight: Any, terms: list[Term], low: Any, high: Any) -> None:  # equation (25)
         error = x.error[1:, next(errors)]
         program.bound(error, 0.0, _LARGEST_ERROR)
         program.price(error, weight)
-        program.constrain(-np.inf, [*terms, (-1.0, error)], target)
-        program.constrain(target, [*terms, (1.0, error)], np.inf)
+        program.constrain(-np.inf, [*terms, (-1.0, error)], high)
+        program.constrain(low, [*terms, (1.0, error)], np.inf)
 
-    linear = settings.cost == "linear"
-    add_error = add_absolute if linear else program.square
+    def add_error(weight: Any, terms: list[Term], target: Any) -> None:
+        if settings.cost == "linear":
+            add_distance(weight, terms, target, target)
+        else:
+            program.square(weight, terms, target)
+
+    haste = weights.position * (_TYPICAL_LAG if settings.cost == "linear" else 1.0)
     reference = stages["s_reference"][1:] - origin
-    add_error(weights.position * (_TYPICAL_LAG if linear else 1.0), [(1.0, x.s[1:])], reference)
+    add_error(haste * np.where(aim.arrived, _AFTER_ARRIVAL, 1.0), [(1.0, x.s[1:])], reference)
     add_error(weights.lane_centre, [(1.0, x.n[1:]), (-width, x.lane[1:])], 0.0)
     add_error(weights.acceleration * share, [(1.0, x.a[1:])], 0.0)
     add_error(weights.lateral_speed * share, [(1.0, x.vn[1:])], 0.0)
     program.price(x.change[1:], weights.lane_change)
-    add_absolute(weights.preferred_lane * width, [(1.0, x.lane[1:])], numbers.preferred_lane)
+    preference = width * (weights.preferred_lane + weights.goal * aim.arrived)
+    add_distance(preference, [(1.0, x.lane[1:])], *aim.lanes)
     # All that the whole plan could gain from one metre must cost less than a metre of margin.
     gain = 2.0 * weights.position * max(reference.sum(), _TYPICAL_LAG * len(reference))
     margins = settings.margins
@@ -253,7 +270,14 @@ def add_cost(
     soon = weights.commitment * (stages["time"][:-1] < _COMMITMENT_TIME)
     program.price(x.up[1:], -soon * (numbers.planned_changes > 0))
     program.price(x.down[1:], -soon * (numbers.planned_changes < 0))
-    targets = (aim.s - origin, aim.speed, aim.n)
-    for columns, weight, target in zip((x.s, x.v, x.n), aim.weights, targets, strict=True):
-        terms = [(1.0 - aim.share, columns[:-1]), (aim.share, columns[1:])]
-        add_error(weights.goal * weight * aim.step, terms, target)
+
+    def at_aim(coefficient: float, columns: np.ndarray) -> list[Term]:
+        return [
+            (coefficient * (1.0 - aim.share), columns[:-1]),
+            (coefficient * aim.share, columns[1:]),
+        ]
+
+    place, speed, offset = (weights.goal * weight * aim.step for weight in aim.weights)
+    add_error(place, at_aim(1.0, x.s), aim.s - origin)
+    add_error(speed, at_aim(1.0, x.v), aim.speed)
+    add_error(offset, [*at_aim(1.0, x.n), *at_aim(-width, x.lane)], aim.offset)

@@ -20,6 +20,7 @@ from .situation import make_situation, perceive, predict_users
 from .tracker import Tracker
 
 _HOLD_SPEED = 0.12  # m/s; when the plan and the vehicle are both slower, the brakes hold it
+_HOLD_BRAKING = 0.3  # m/s²
 _HOLD_TIME = 0.4  # s
 _LANE_WIDTHS = (1.0, 50.0)  # m, at full size
 
@@ -67,7 +68,8 @@ class Pilot:
         acceleration, steering = controls
         speed, soon = ego["speed"], min(round(_HOLD_TIME / self._dt), len(tracker.reference) - 1)
         if max(speed, tracker.reference[soon, REFERENCE_SPEED]) < _HOLD_SPEED:
-            acceleration = min(acceleration, -speed / self._dt) if speed else 0.0
+            hold = max(-speed / self._dt, -_HOLD_BRAKING)
+            acceleration = min(acceleration, hold) if speed else 0.0
         if not math.isfinite(acceleration + steering):
             return -1.0, 0.0
         return to_action(self._vehicle, speed, acceleration, steering)

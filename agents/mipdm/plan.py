@@ -8,7 +8,7 @@ import numpy as np
 from mipdm_gym.scene import Kind
 from mipdm_gym.solver import Result
 
-from .boxes import AHEAD, BEHIND, FIRST_CLOSED_LANE, FIRST_LINE
+from .boxes import AHEAD, BEHIND, FIRST_CLOSED_LANE, FIRST_LINE, RIGHT
 
 _STANDING = 0.2  # m/s
 _NEAR = 3.0  # m of room within which a box is what holds the plan back
@@ -85,7 +85,9 @@ class Plan:
             if behind.all():
                 return [(first_held, f"give way to the {name}")] if held.any() else []
             return [(steps[0], f"go ahead of the {name}")] if ahead.any() else []
-        if s[0] < boxes["edge"][0, 0, AHEAD] and not behind[-1] and ahead[-1]:
+        right, left = boxes["edge"][0, 0, RIGHT:]
+        in_the_way = right < self.n.max() / self._scale and self.n.min() / self._scale < left
+        if in_the_way and s[0] < boxes["edge"][0, 0, AHEAD] and not behind[-1] and ahead[-1]:
             return [(steps[behind.argmin()], f"pass the {name} ahead")]
         if held.any():
             return [(first_held, f"{'stop behind' if stops else 'follow'} the {name} ahead")]

@@ -66,7 +66,6 @@ class Planner:
             outlook=situation.outlooks[0],
             aim=Aim(),
             lane_width=0.0,
-            preferred_lane=0.0,
             acceleration=0.0,
             since_lane_change=0.0,
             planned_changes=np.zeros(settings.horizon),
@@ -162,9 +161,6 @@ class Planner:
         numbers, scene = self._numbers, self._situation.scenes[0]
         ego, outlook = scene["ego"], numbers.outlook
         numbers.lane_width, numbers.acceleration = ego["lane_width"], ego["acceleration"]
-        numbers.preferred_lane = min(
-            max(scene["goal"]["lane"], outlook["first_lane"]), outlook["last_lane"]
-        )
         numbers.since_lane_change = now - self._changed_at
         numbers.aim = aim_at_goal(scene, numbers.stages)
         self._lanes = np.full(len(numbers.stages), outlook["lane"])

@@ -7,7 +7,7 @@ import numpy as np
 
 from mipdm_gym.scene import FAR, MAX_LINES
 
-from .boxes import AHEAD, BEHIND, LEFT, RIGHT, clip_window, span_road
+from .boxes import AHEAD, BEHIND, LEFT, RIGHT, clip_window, span_road, time_of
 from .crossing import time_margin
 from .kernels import kernel
 from .route import sway
@@ -15,6 +15,7 @@ from .route import sway
 _OVER_THE_LINE = 0.3  # m by which the front must be past a line before the line is forgotten
 _GREEN_DELAY = 0.1  # s
 _QUEUE_SPEED = 1.5  # m/s below which a leader would leave us standing behind it
+_ROLLING_SPEED = 3.0  # m/s
 _LANE_MARGIN = 0.2  # m
 
 
@@ -76,16 +77,27 @@ def close_lanes(
 def keep_crossings_clear(
     scene: Any, stages: np.ndarray, row: np.ndarray, vehicle: Any, tuning: Any
 ) -> None:
-    """Whatever would have us wait inside a crossing has us wait at its line instead."""
+    """Whatever would have us wait inside a crossing has us wait at its line instead.
+
+    We may roll off the line shortly before the way is clear.
+    """
+    clear_at = math.inf
+    for step in range(len(row) - 1):
+        if row[step].active and not row[step + 1].active:
+            clear_at = time_of(row[step], stages, step, 1)
     for index in range(MAX_LINES):
         stop = scene.lines[index]
         edge = stop.s - 0.5 * vehicle.length
         if not stop.present or stages[-1].s_min > edge:
             continue
-        for box in row:
+        for step in range(len(row)):
+            box = row[step]
             held = box.crossing or box.speed < _QUEUE_SPEED
             wait_at = box.edge[0, BEHIND] - box.margin[0, BEHIND]
             if box.active and held and edge < wait_at < stop.end + 0.5 * vehicle.length:
-                for at in range(2):
-                    box.edge[at, BEHIND], box.margin[at, BEHIND] = edge, tuning.line
                 box.gap = math.inf
+                for at in range(2):
+                    wait = max(clear_at - time_of(box, stages, step, at), 0.0)
+                    rolling = box.edge[at, BEHIND] - box.margin[at, BEHIND] - _ROLLING_SPEED * wait
+                    box.edge[at, BEHIND] = max(edge, rolling + tuning.line)
+                    box.margin[at, BEHIND] = tuning.line
