@@ -32,6 +32,7 @@ from .idm_traffic import (
     follower_braking,
     is_exit_blocked,
     is_gap_too_small,
+    is_someone_crossing,
     leader_braking,
     measure_users,
     passing_distance,
@@ -59,7 +60,7 @@ class IdmSettings(Settings):
     """m/s² in favour of the preferred lane."""
     safe_braking: PositiveFloat = 3.0
     """m/s² that a lane change may force on anyone."""
-    critical_gap: PositiveFloat = 2.0
+    critical_gap: PositiveFloat = 1.5
     """s by which we must be ahead of someone who has right of way."""
     passing_share: float = Field(0.6, ge=0.0, le=0.8)
     """Of the desired speed. Only slower users are passed in the oncoming lane."""
@@ -91,7 +92,10 @@ _CHANGE_TIME = 2.0  # s until the centre is across the marking, at most
 _URGENT_TIME = 15.0  # s before a lane must be left from which MOBIL's bias grows
 _URGENT_BIAS = 3.0  # m/s² that it grows to, for each lane to be crossed
 _MERGING_TIME = 6.0  # s before a lane ends from which we seek a gap, for each lane to be crossed
+_EASING = 0.5  # of the comfortable deceleration, with which we drop back into a gap
+_LEAST_MERGING_SPEED = 4.0  # m/s below which we drop back no further
 _LINE_MARGIN = 1.0  # m
+_FIRM = 2.0  # times the comfortable deceleration
 _JERK = 4.0  # m/s³, but for hard braking
 _HEADING_TIME = 0.3  # s, of the heading filter
 _OFFSET_TIME = 4.0  # s, of the steering offset's filter
@@ -152,8 +156,12 @@ def _drive(
         memory.wheels = memory.turning = ego.steering
     _estimate(ego, car, tuning, memory)
     measure_users(scene, extents)
-    _choose_lane(scene, extents, car, tuning, memory)
-    acceleration = _choose_acceleration(scene, extents, car, tuning, memory)
+    yielding = min(
+        _line_limit(scene, extents, car, tuning), crossing_limit(scene, extents, car, tuning)
+    )
+    stopping = yielding < 0.0 or is_someone_crossing(scene, extents, car)
+    _choose_lane(scene, extents, car, tuning, memory, stopping)
+    acceleration = _choose_acceleration(scene, extents, car, tuning, memory, yielding)
     steering = _choose_steering(scene, car, tuning, memory)
     if not math.isfinite(acceleration + steering):  # an observation that no world gives
         acceleration, steering = -car.max_braking, 0.0
@@ -209,7 +217,7 @@ def _choose_steering(scene: Any, car: Any, tuning: Any, memory: Any) -> float:
 
 @kernel
 def _choose_acceleration(
-    scene: Any, extents: np.ndarray, car: Any, tuning: Any, memory: Any
+    scene: Any, extents: np.ndarray, car: Any, tuning: Any, memory: Any, yielding: float
 ) -> float:
     ego = scene.ego
     free = idm_free(ego.speed, desired_speed(scene, car, tuning), tuning.acceleration)
@@ -217,21 +225,37 @@ def _choose_acceleration(
     most = min(
         max(free, -tuning.deceleration) - braking,
         road_limit(scene, car, tuning),
-        _line_limit(scene, extents, car, tuning),
-        crossing_limit(scene, extents, car, tuning),
+        yielding,
+        _merging_limit(scene, extents, car, tuning, memory.lane, free),
     )
-    end, shift = lane_end(scene, memory.lane)
-    if shift != 0.0 and end > ego.s:
-        room = end - ego.s - 0.5 * car.length - abs(shift) * PULL_OUT_LANES * ego.lane_width
-        most = min(most, stop_within(scene, room, tuning))
-        if end - ego.s < abs(shift) * _MERGING_TIME * ego.speed:  # fall in with the next lane
-            beside = (memory.lane + math.copysign(1.0, shift)) * ego.lane_width
-            braking = leader_braking(scene, extents, car, tuning, beside, beside)
-            most = min(most, max(free - braking, -0.5 * tuning.deceleration))
     change = _JERK * car.scale * tuning.dt
     if most > -tuning.deceleration:
         most = max(most, min(memory.acceleration, 0.0) - change)
     return max(min(most, max(memory.acceleration, -tuning.deceleration) + change), -car.max_braking)
+
+
+@kernel
+def _merging_limit(
+    scene: Any, extents: np.ndarray, car: Any, tuning: Any, lane: float, free: float
+) -> float:
+    """The most acceleration in a lane that must be left: seek a gap, and stop before its end."""
+    ego, goal = scene.ego, scene.goal
+    most = math.inf
+    end, shift = lane_end(scene, lane)
+    if shift != 0.0 and end > ego.s:
+        room = end - ego.s - 0.5 * car.length - abs(shift) * PULL_OUT_LANES * ego.lane_width
+        most = stop_within(scene, room, tuning)
+    elif not goal.n_min <= lane * ego.lane_width <= goal.n_max:
+        end, shift = goal.s_min, goal.lane - lane
+    if shift != 0.0 and end - ego.s < abs(shift) * _MERGING_TIME * ego.speed:
+        beside = (lane + math.copysign(1.0, shift)) * ego.lane_width
+        easing = -_EASING * tuning.deceleration
+        following = free - leader_braking(scene, extents, car, tuning, beside, beside)
+        if follower_braking(scene, extents, car, tuning, beside) > tuning.safe_braking:
+            following = easing  # this gap is too short, so drop back to the next
+        if ego.speed > _LEAST_MERGING_SPEED * car.scale:
+            most = min(most, max(following, easing))
+    return most
 
 
 @kernel
@@ -244,10 +268,15 @@ def _line_limit(scene: Any, extents: np.ndarray, car: Any, tuning: Any) -> float
         if line.present and ego.speed**2 < 2.0 * car.max_braking * distance:
             room = max(distance - _LINE_MARGIN * car.scale, min(distance, ego.speed * tuning.dt))
             limit = stop_within(scene, room, tuning)
+            # Once it cannot wait clear of the crossing, it is safer to go through.
+            undecided = ego.speed**2 < _FIRM * tuning.deceleration * (
+                2.0 * distance - _LINE_MARGIN * car.scale
+            )
+            gives_way = line.give_way and (undecided or ego.speed < _LEAST_SPEED * car.scale)
             if limit < tuning.acceleration and (
                 line.must_stop
                 or is_red_on_arrival(scene, line, distance)
-                or (line.give_way and is_gap_too_small(scene, extents, car, tuning, line))
+                or (gives_way and is_gap_too_small(scene, extents, car, tuning, line))
                 or (line.end > line.s and is_exit_blocked(scene, extents, car, tuning, line))
             ):
                 return limit
@@ -255,7 +284,9 @@ def _line_limit(scene: Any, extents: np.ndarray, car: Any, tuning: Any) -> float
 
 
 @kernel
-def _choose_lane(scene: Any, extents: np.ndarray, car: Any, tuning: Any, memory: Any) -> None:
+def _choose_lane(
+    scene: Any, extents: np.ndarray, car: Any, tuning: Any, memory: Any, stopping: bool
+) -> None:
     """MOBIL: change lanes where that is safe, and gains more than it costs the others."""
     ego, width = scene.ego, scene.ego.lane_width
     if ego.lane != memory.lane:
@@ -266,7 +297,7 @@ def _choose_lane(scene: Any, extents: np.ndarray, car: Any, tuning: Any, memory:
         ):
             memory.lane, memory.changed_at = ego.lane, ego.time - 0.5 * _CHANGE_PAUSE
         return
-    if ego.time < memory.changed_at + _CHANGE_PAUSE:
+    if stopping or ego.time < memory.changed_at + _CHANGE_PAUSE:
         return
     here = memory.lane * width
     relief = min(follower_braking(scene, extents, car, tuning, here), tuning.safe_braking)

@@ -23,16 +23,18 @@ EXTENT = np.dtype(
 )
 PULL_OUT_LANES = 2.0  # the gap, in lane widths, that it takes to steer round what stands ahead
 _SIDE_MARGIN = 0.3  # m
+_SQUEEZE_MARGIN = 0.1  # m
+_WALKING = 1.0  # m/s
 _STANDING = 0.5  # m/s
 _DRIFT_NOISE = 0.5  # m/s sideways that are put down to noise
 _DRIFT_TIME = 1.5  # s for which a drift into our lane is expected to go on
 _CROSSING_COS = 0.85  # a user at a greater angle to the route is crossing it
-_CROSSING_HORIZON = 5.0  # s
-_CROSSING_MARGIN = 1.0  # s
+_CROSSING_HORIZON = 4.0  # s
+_CROSSING_MARGIN = 0.7  # s
 _PATH_STEP = 2.0  # m between the points of our way through a junction
 _PATH_POINTS = 30
 _RUN_OUT = 12.0  # m past a junction in which a faster car could still catch us
-_JUNCTION_SPEED = 7.0  # m/s that we count on reaching in a junction
+_JUNCTION_SPEED = 8.0  # m/s that we count on reaching in a junction
 _RATE_TIME = 2.0  # s for which a user's acceleration is expected to last
 _PLATOON_GAP = 20.0  # m; no smaller gap between slow users is one to return into
 _PASSING_PACE = 0.85  # of the desired speed
@@ -52,9 +54,17 @@ def measure_users(scene: Any, extents: np.ndarray) -> None:
 
 
 @kernel
+def _is_crossing(user: Any, extent: Any, car: Any) -> bool:
+    """Whether a user moves across the route, rather than along it."""
+    return abs(extent.cos) < _CROSSING_COS and user.speed > _STANDING * car.scale
+
+
+@kernel
 def _is_in_way(user: Any, extent: Any, car: Any, n: float) -> bool:
     """Whether a user overlaps a car at offset `n`, or is drifting there."""
-    reach = extent.across + 0.5 * car.width + _SIDE_MARGIN * car.scale
+    waits = extent.cos < _CROSSING_COS and abs(user.speed) < _STANDING * car.scale
+    margin = _SQUEEZE_MARGIN if waits else _SIDE_MARGIN  # or each would wait for the other
+    reach = extent.across + 0.5 * car.width + margin * car.scale
     towards = user.speed_across if user.n < n else -user.speed_across
     drift = max(towards - _DRIFT_NOISE * car.scale, 0.0) * _DRIFT_TIME
     drift = min(drift, car.width) if extent.cos > _CROSSING_COS else 0.0
@@ -127,52 +137,74 @@ def _time_to_cover(distance: float, speed: float, top_speed: float, acceleration
 def crossing_limit(scene: Any, extents: np.ndarray, car: Any, tuning: Any) -> float:
     """The most acceleration that lets those cross who would meet us on the route."""
     ego = scene.ego
+    front = ego.s + 0.5 * car.length
+    sight = _CROSSING_HORIZON * max(ego.speed, 0.5 * _JUNCTION_SPEED * ego.scale)
     most = math.inf
     for index in range(MAX_USERS):
-        user, extent = scene.users[index], extents[index]
-        towards = user.speed_across if user.n < ego.n else -user.speed_across
-        if user.present and abs(extent.cos) < _CROSSING_COS and towards > _STANDING * ego.scale:
-            reach = extent.across + 0.5 * car.width + _SIDE_MARGIN * ego.scale
-            enters = max(abs(user.n - ego.n) - reach, 0.0) / towards
-            leaves = (abs(user.n - ego.n) + reach) / towards
-            gap = user.s + user.speed_along * enters - extent.along - ego.s - 0.5 * car.length
-            stops = user.acceleration < 0.0 and abs(user.speed) < -2.0 * user.acceleration * enters
-            pace = _JUNCTION_SPEED * ego.scale
-            arrives = _time_to_cover(gap, ego.speed, pace, tuning.acceleration)
-            through = gap + car.length + 2.0 * extent.along
-            clears = _time_to_cover(through, ego.speed, pace, tuning.acceleration)
-            meets = enters < clears + _CROSSING_MARGIN and arrives < leaves + _CROSSING_MARGIN
-            can_stop = ego.speed**2 < 2.0 * car.max_braking * gap
-            if meets and can_stop and enters < _CROSSING_HORIZON and not stops:
+        user = scene.users[index]
+        if user.present and _is_crossing(user, extents[index], car):
+            bend = user.yaw_rate / user.speed
+            s = _meeting(scene, user, bend, car, tuning, (front, front + sight), _CROSSING_MARGIN)
+            gap = s - 0.5 * user.width - front
+            if s < FAR and ego.speed**2 < 2.0 * car.max_braking * gap:
                 most = min(most, stop_within(scene, max(gap - tuning.least_gap, 0.5 * gap), tuning))
     return most
 
 
 @kernel
-def is_gap_too_small(scene: Any, extents: np.ndarray, car: Any, tuning: Any, line: Any) -> bool:
-    """Gap acceptance: whether someone passes a point of our way too near in time to us."""
+def is_someone_crossing(scene: Any, extents: np.ndarray, car: Any) -> bool:
+    """Whether a user is crossing the road just ahead, so that changing lanes is no way round."""
     ego = scene.ego
-    span = line.end - line.s + _RUN_OUT * ego.scale
-    step = max(_PATH_STEP * ego.scale, span / _PATH_POINTS)
-    for point in range(min(int(span / step) + 1, _PATH_POINTS)):
-        s = line.s + (point + 0.5) * step
+    for index in range(MAX_USERS):
+        user = scene.users[index]
+        ahead = 0.0 < user.s - ego.s < _CROSSING_HORIZON * ego.speed + 2.0 * car.length
+        near = user.present and ahead and abs(user.n - ego.n) < 2.0 * ego.lane_width
+        if near and _is_crossing(user, extents[index], car):
+            return True
+    return False
+
+
+@kernel
+def is_gap_too_small(scene: Any, extents: np.ndarray, car: Any, tuning: Any, line: Any) -> bool:
+    """Gap acceptance: whether someone would meet us behind a line, going straight or turning on."""
+    ego = scene.ego
+    way = line.s, line.end + _RUN_OUT * ego.scale
+    for index in range(MAX_USERS):
+        user, extent = scene.users[index], extents[index]
+        # Those in our own stream are followed, and those who stand in the way are leaders.
+        in_stream = extent.cos > _CROSSING_COS and abs(user.n - ego.n) < 0.5 * ego.lane_width
+        if user.present and not in_stream and user.speed > _STANDING * ego.scale:
+            for bend in (0.0, user.yaw_rate / user.speed):
+                if _meeting(scene, user, bend, car, tuning, way, tuning.critical_gap) < FAR:
+                    return True
+    return False
+
+
+@kernel
+def _meeting(
+    scene: Any, user: Any, bend: float, car: Any, tuning: Any, way: tuple[float, float], lead: float
+) -> float:
+    """The first `s` of `way` that a user on an arc passes less than `lead` seconds after us."""
+    ego = scene.ego
+    pace = _JUNCTION_SPEED * ego.scale
+    reach = 0.5 * (user.width + car.width) + _SIDE_MARGIN * ego.scale
+    overlap = 0.5 * (user.length + car.width) / max(user.speed, _WALKING * ego.scale)
+    step = max(_PATH_STEP * ego.scale, (way[1] - way[0]) / _PATH_POINTS)
+    for point in range(min(int((way[1] - way[0]) / step) + 1, _PATH_POINTS)):
+        s = way[0] + (point + 0.5) * step
         x, y, heading = route_at(scene, s)
         x, y = x - ego.n * math.sin(heading), y + ego.n * math.cos(heading)
-        pace = _JUNCTION_SPEED * ego.scale
-        arrival = _time_to_cover(s - ego.s, ego.speed, pace, 0.8 * tuning.acceleration)
-        for index in range(MAX_USERS):
-            user, extent = scene.users[index], extents[index]
-            # Those in our own stream are followed, and those who stand in the way are leaders.
-            in_stream = extent.cos > _CROSSING_COS and abs(user.n - ego.n) < 0.5 * ego.lane_width
-            if user.present and not in_stream and user.speed > _STANDING * ego.scale:
-                reach = 0.5 * (user.width + car.width) + _SIDE_MARGIN * ego.scale
-                for bend in (0.0, user.yaw_rate / user.speed):
-                    passes = _passing_time(user, bend, x, y, reach)
-                    length_time = 0.5 * (user.length + car.length) / max(user.speed, pace)
-                    early = length_time + 0.5 * _CROSSING_MARGIN
-                    if -early < passes - arrival < length_time + tuning.critical_gap:
-                        return True
-    return False
+        passes = _passing_time(user, bend, x, y, reach)
+        if passes < FAR:
+            reaches = _time_to_cover(
+                s - ego.s - 0.5 * car.length, ego.speed, pace, tuning.acceleration
+            )
+            clears = _time_to_cover(
+                s - ego.s + 0.5 * car.length, ego.speed, pace, tuning.acceleration
+            )
+            if reaches < passes + overlap + _CROSSING_MARGIN and passes - overlap < clears + lead:
+                return s
+    return FAR
 
 
 @kernel

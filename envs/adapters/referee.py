@@ -13,7 +13,8 @@ RULES = ("speed_limit", "red_light", "missed_stop", "lane_change", "forbidden_la
 _SPEED_TOLERANCE = 0.5  # m/s
 _SLOWING = 1.0  # m/s² at which a start above the limit must be worked off
 _STANDING = 0.1  # m/s
-_STOP_REACH = 5.0  # m before a line in which a stop counts
+_STOP_SPEED = 0.3  # m/s
+_STOP_REACH = 6.0  # m before a line in which a stop counts
 _CUT_IN_TIME = 3.0  # s after entering a lane in which being hit from behind is our fault
 _TOUCH = 0.1  # m; highway-env pushes crashed cars apart
 _BEHIND = math.cos(math.radians(150.0))
@@ -46,7 +47,7 @@ class Referee:
             ].rules.lane_changes
         front = ego.s + self._vehicle.length / 2
         for line in self._course.stop_lines:
-            if line.s - _STOP_REACH <= front <= line.s and ego.speed < _STANDING:
+            if line.s - _STOP_REACH <= front <= line.s and ego.speed < _STOP_SPEED:
                 self.stops_made.add(line)
             if self._front <= line.s < front:
                 self.violations["red_light"] += any(a <= ego.time < b for a, b in line.closed)

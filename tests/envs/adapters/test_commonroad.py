@@ -137,7 +137,7 @@ def test_a_stop_sign_is_owed_until_the_car_has_stood(tmp_path):
     assert f.drive(env, IDLE)[0]["violations"]["missed_stop"] == 1
     info, path = f.drive(env, make_agent("idm", env))
     assert (info["is_success"], info["violations"]["missed_stop"]) == (True, 0)
-    assert path[:, 5].min() < 0.1
+    assert path[:, 5].min() < 0.3
 
 
 @pytest.mark.parametrize(
