@@ -68,7 +68,8 @@ def _bounds(line: Line, pieces: list[np.ndarray]) -> np.ndarray:
     bounds = [0.0]
     for piece in pieces:
         guess = float(bounds[-1] + distances_along(piece)[-1])
-        bounds.append(max(to_curvilinear(line, *piece[-1], guess)[0], bounds[-1]))
+        x, y = piece[-1]
+        bounds.append(max(to_curvilinear(line, x, y, guess)[0], bounds[-1]))
     return np.array(bounds)
 
 

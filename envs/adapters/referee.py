@@ -29,7 +29,7 @@ class Referee:
         self._course = course
         self._vehicle = vehicle
         self._start_speed = float(ego.speed)
-        self._front = ego.s + vehicle.length / 2
+        self._front = self._start_front = ego.s + vehicle.length / 2
         self._lane = float(ego.lane)
         self._cut_in_at = -math.inf
         self._broken = self._broken_rules(ego)  # how an episode starts is not the driver's doing
@@ -53,7 +53,8 @@ class Referee:
                 self.violations["red_light"] += any(a <= ego.time < b for a, b in line.closed)
                 self.violations["missed_stop"] += line.must_stop and line not in self.stops_made
                 self.stops_made.add(line)
-            if line.give_way and line.s < front and front - self._vehicle.length < line.end:
+            entered = self._start_front <= line.s < front
+            if line.give_way and entered and front - self._vehicle.length < line.end:
                 self._cut_in_at = float(ego.time)  # it is in the lane of others until it is through
         self._front = front
 
