@@ -10,7 +10,7 @@ from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnvWrapper
 
 from .features import OWN_SIZE, USER_SIZE, USERS, feature_space, features
-from .network import Layers, Weights
+from .network import Weights
 
 ALGORITHMS: dict[str, Any] = {"ppo": PPO, "sac": SAC}
 # `envs` is the number of environments that step together. The rest are the algorithm's keywords.
@@ -20,8 +20,8 @@ SETTINGS: dict[str, dict[str, Any]] = {
         "learning_rate": 1e-3,
         "n_steps": 48,
         "batch_size": 2048,
-        "n_epochs": 3,
-        "gamma": 0.99,
+        "n_epochs": 2,
+        "gamma": 0.995,
         "gae_lambda": 0.93,
         "clip_range": 0.2,
         "ent_coef": 0.002,
@@ -32,15 +32,15 @@ SETTINGS: dict[str, dict[str, Any]] = {
         "learning_rate": 1e-3,
         "buffer_size": 500_000,
         "learning_starts": 16_000,
-        "batch_size": 384,
-        "gradient_steps": 3,
+        "batch_size": 256,
+        "gradient_steps": 2,
         "n_steps": 5,
-        "gamma": 0.99,
+        "gamma": 0.995,
         "tau": 0.01,
         "ent_coef": "auto_0.01",
     },
 }
-REWARD_SCALE = 1.0
+_REWARD_SCALE = 0.2
 _FINAL_RATE = 0.03  # of the first learning rate; it falls linearly
 _ENCODER_WIDTHS = (48, 32)
 _HIDDEN_WIDTHS = [128, 128]
@@ -77,7 +77,7 @@ class LearnerView(VecEnvWrapper):
         for row in np.flatnonzero(done):
             last = infos[row]["terminal_observation"]
             infos[row]["terminal_observation"] = features(last[None])[0]
-        return features(observations), REWARD_SCALE * rewards, done, infos
+        return features(observations), _REWARD_SCALE * rewards, done, infos
 
 
 def new_model(algorithm: str, env: Any, seed: int, settings: dict[str, Any]) -> Any:
@@ -97,20 +97,21 @@ def new_model(algorithm: str, env: Any, seed: int, settings: dict[str, Any]) -> 
     )
 
 
-def weights_of(model: Any) -> Weights:
-    """The deterministic actor of a model from `new_model`."""
+def linear_layers(model: Any) -> list[list[Any]]:
+    """Those of the encoder and those of the deterministic actor, in a model from `new_model`."""
     policy = model.policy
     if isinstance(model, SAC):
         encoder, actor = policy.actor.features_extractor, [*policy.actor.latent_pi, policy.actor.mu]
     else:
         encoder = policy.features_extractor
         actor = [*policy.mlp_extractor.policy_net, policy.action_net]
-    return Weights(_layers(encoder.layers), _layers(actor), squashed=policy.squash_output)
+    return [[m for m in part if isinstance(m, torch.nn.Linear)] for part in (encoder.layers, actor)]
 
 
-def _layers(modules: Any) -> Layers:
-    return [
-        (module.weight.detach().numpy().T.copy(), module.bias.detach().numpy().copy())
-        for module in modules
-        if isinstance(module, torch.nn.Linear)
-    ]
+def weights_of(model: Any) -> Weights:
+    """A copy of those layers for NumPy."""
+    encoder, actor = (
+        [(m.weight.detach().numpy().T.copy(), m.bias.detach().numpy().copy()) for m in part]
+        for part in linear_layers(model)
+    )
+    return Weights(encoder, actor, squashed=model.policy.squash_output)

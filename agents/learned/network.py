@@ -9,7 +9,7 @@ import numpy as np
 from mipdm_gym.agent import Facts
 from mipdm_gym.errors import UserError
 
-from .features import OWN_SIZE, USER_SIZE, USERS, features
+from .features import FEATURE_SIZE, OWN_SIZE, USER_SIZE, USERS, features
 from .policy import Policy
 
 FORMAT_VERSION = 1  # it also stands for the layout of the features
@@ -25,6 +25,13 @@ class Weights(NamedTuple):
     actor: Layers
     squashed: bool  # whether the action passes through tanh; if not, it is clipped
 
+    def act(self, seen: np.ndarray) -> np.ndarray:
+        """The action for each row of features."""
+        users = seen[:, OWN_SIZE:].reshape(-1, USER_SIZE)
+        pooled = _forward(users, self.encoder).reshape(len(seen), USERS, -1).max(axis=1)
+        actions = _forward(np.concatenate([seen[:, :OWN_SIZE], pooled], axis=1), self.actor)
+        return np.tanh(actions) if self.squashed else actions.clip(-1.0, 1.0)
+
     def save(self, file: IO[bytes]) -> None:
         """Write plain arrays, with no pickle."""
         arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, "squashed": self.squashed}
@@ -38,16 +45,16 @@ class Weights(NamedTuple):
         """Read what `save` wrote."""
         try:
             with open(path, "rb") as file, np.load(file, allow_pickle=False) as arrays:
-                version = int(arrays["format_version"])
-                parts = [_layers(arrays, part) for part in ("encoder", "actor")]
-                weights = cls(parts[0], parts[1], bool(arrays["squashed"]))
+                if (version := int(arrays["format_version"])) == FORMAT_VERSION:
+                    encoder, actor = (_layers(arrays, part) for part in ("encoder", "actor"))
+                    weights = cls(encoder, actor, bool(arrays["squashed"]))
+                    weights.act(np.zeros((1, FEATURE_SIZE))).reshape(2)  # the shapes must fit
+                    return weights
         except OSError as error:
             raise UserError(f"cannot read {path}: {error.strerror}") from None
-        except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+        except (ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile):
             raise UserError(f"{path} is not a weights.npz from mipdm-gym train") from None
-        if version != FORMAT_VERSION:
-            raise UserError(f"{path} has format {version}; this version reads {FORMAT_VERSION}")
-        return weights
+        raise UserError(f"{path} has format {version}; this version reads {FORMAT_VERSION}")
 
 
 def _layers(arrays: Any, part: str) -> Layers:
@@ -62,12 +69,7 @@ class NetworkAgent(Policy):
         self._weights = weights
 
     def _act(self, observations: np.ndarray) -> np.ndarray:
-        encoder, actor, squashed = self._weights
-        seen = features(observations)
-        users = seen[:, OWN_SIZE:].reshape(-1, USER_SIZE)
-        pooled = _forward(users, encoder).reshape(len(seen), USERS, -1).max(axis=1)
-        actions = _forward(np.concatenate([seen[:, :OWN_SIZE], pooled], axis=1), actor)
-        return np.tanh(actions) if squashed else actions.clip(-1.0, 1.0)
+        return self._weights.act(features(observations))
 
 
 def _forward(values: np.ndarray, layers: Layers) -> np.ndarray:

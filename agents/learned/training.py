@@ -121,7 +121,8 @@ def _earlier_sessions(out: Path, recipe: dict[str, Any]) -> list[dict[str, Any]]
 def _model(algorithm: str, env: Any, file: Path, seed: int, settings: dict[str, Any]) -> Any:
     try:
         if file.exists():
-            return ALGORITHMS[algorithm].load(file, env, device="cpu")
+            fresh = {"replay_buffer_class": None}  # or it warns that `n_steps` is ignored
+            return ALGORITHMS[algorithm].load(file, env, device="cpu", custom_objects=fresh)
         return new_model(algorithm, env, seed, settings)
     except (AssertionError, ValueError, TypeError) as error:  # how Stable-Baselines3 refuses
         raise UserError(f"cannot set up {algorithm}: {error}") from error
