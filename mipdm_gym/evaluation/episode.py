@@ -4,6 +4,7 @@ import base64
 import io
 import threading
 import time
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -140,7 +141,10 @@ class Runner:
         record = _measure(task, Facts.of(env), trace, cause) | _counts(agent)
         record["cpu_seconds"] = time.thread_time() - started
         if task.picture and record["outcome"] != "success" and trace.frames:
-            record["picture"] = _picture(env)
+            try:
+                record["picture"] = _picture(env)
+            except Exception as error:  # the episode's result must not hang on its picture
+                warnings.warn(f"cannot draw a failure: {describe(error)}", stacklevel=1)
         if cause is not None or not hasattr(agent, "reset"):
             del self._agents[task.agent]  # its memory must not reach the next episode
         return record

@@ -17,6 +17,7 @@ from ..agent import AGENTS, LOADERS, make_agent
 from ..errors import UserError
 
 SCENARIO_SUFFIXES = (".yaml", ".yml", ".xml")
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")  # JSON has no `.5` or `+1`
 _WORDS = {"true": True, "false": False, "none": None, "null": None}
 
 
@@ -42,12 +43,10 @@ def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
 def _parse_value(text: str) -> Any:
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]
-    for parse in (json.loads, float):
-        try:
-            return parse(text)
-        except (ValueError, RecursionError):
-            continue
-    return text.strip("'")
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        return float(text) if _NUMBER.fullmatch(text) else text.strip("'")
 
 
 def _split_at_commas(text: str) -> Iterator[str]:
