@@ -42,6 +42,7 @@ class Numbers:
     lane_width: float  # m
     acceleration: float  # m/s², the present one
     since_lane_change: float  # s
+    tick: int  # how many steps have passed since the episode began
     planned_changes: np.ndarray  # what the last plan did in each step: 1 is left, -1 is right
 
 
@@ -180,7 +181,10 @@ def add_compact_lane_changes(
     spans = [slice(first, len(up) - window + 1 + first) for first in range(window)]
     program.constrain(-np.inf, [(1.0, one[span]) for span in spans for one in (up, down)], 1.0)
     waited = numbers.since_lane_change + numbers.stages["time"][:-1] + _SLIGHT
-    program.bound(x.change[1:], 0.0, (waited >= limits.lane_change_interval)[:, None])
+    # Far ahead, the exact moment hardly matters, and halving the choices halves the search.
+    offered = numbers.stages["time"][:-1] < limits.coarse_after
+    offered[numbers.tick % 2 :: 2] = True
+    program.bound(x.change[1:], 0.0, (offered & (waited >= limits.lane_change_interval))[:, None])
 
 
 def add_zones(program: Program, x: Columns, numbers: Numbers, settings: MipdmSettings) -> None:

@@ -68,6 +68,7 @@ class Planner:
             lane_width=0.0,
             acceleration=0.0,
             since_lane_change=0.0,
+            tick=0,
             planned_changes=np.zeros(settings.horizon),
         )
         self._formulation = Formulation(settings, vehicle, self._numbers)
@@ -162,6 +163,7 @@ class Planner:
         ego, outlook = scene["ego"], numbers.outlook
         numbers.lane_width, numbers.acceleration = ego["lane_width"], ego["acceleration"]
         numbers.since_lane_change = now - self._changed_at
+        numbers.tick = self._tick
         numbers.aim = aim_at_goal(scene, numbers.stages)
         self._lanes = np.full(len(numbers.stages), outlook["lane"])
         if self.decision is not None:

@@ -43,6 +43,7 @@ class Limits(Settings):
     steering_cone: Annotated[float, Field(gt=0.0, le=1.0)]  # the paper's alpha
     bend_acceleration: Positive  # m/s², lateral
     lane_change_interval: Size  # s, the paper's t_min
+    coarse_after: Size  # s ahead, from which only every other step may change lane
     lane_changes: Annotated[int, Field(ge=0, le=100)]  # in one plan
 
 
