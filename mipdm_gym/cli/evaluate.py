@@ -26,14 +26,16 @@ def evaluate(
     envs: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[ENV]...",
+            metavar="ENV",
             help=f"{options.ENV_HELP} Or a folder of files. By default the paper's eight.",
         ),
     ] = None,
     agents: Annotated[
         list[str] | None,
         typer.Option(
-            "--agent", help=f"{options.AGENT_HELP} Repeat it. By default mipdm, idm and ppo."
+            "--agent",
+            metavar="AGENT",
+            help=f"{options.AGENT_HELP} Repeat it. By default mipdm, idm and ppo.",
         ),
     ] = None,
     episodes: Annotated[

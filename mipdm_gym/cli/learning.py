@@ -17,7 +17,7 @@ _GREATEST_SEED = 2**31 - 1
 Envs = Annotated[
     list[str] | None,
     typer.Argument(
-        metavar="[ENV]...", help=f"{options.ENV_HELP} By default the ten full-size scenarios."
+        metavar="ENV", help=f"{options.ENV_HELP} By default the ten full-size scenarios."
     ),
 ]
 

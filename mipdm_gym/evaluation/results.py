@@ -79,9 +79,9 @@ class Results:
         return self.table()
 
     def __rich_console__(self, console: Any, options: Any) -> Any:
-        for table in self._tables():
+        for table in reversed(self._tables()):  # so that the main one stays on the screen
             yield ""
-            yield tables.to_rich(table)
+            yield tables.to_rich(table, options.max_width)
 
     def _tables(self) -> list[tables.Table]:
         shown = [tables.overall(self.summary)]
@@ -115,5 +115,7 @@ def _to_text(table: tables.Table) -> str:
     from rich.console import Console
 
     text = io.StringIO()
-    Console(file=text, width=_TEXT_WIDTH, color_system=None).print(tables.to_rich(table))
+    Console(file=text, width=_TEXT_WIDTH, color_system=None).print(
+        tables.to_rich(table, _TEXT_WIDTH)
+    )
     return "".join(f"{line.rstrip()}\n" for line in text.getvalue().splitlines())

@@ -7,6 +7,7 @@ from .statistics import Estimate
 from .summary import MEASURES, Measure
 
 _NONE = "-"
+_COLUMN_GAP = 2  # characters
 _COMPARED = ("score", "success", "clean_success", "at_fault_collision", "time_to_goal")
 _TAILS = {
     "decision_p99_ms": "Decision, 99th percentile ms",
@@ -146,8 +147,8 @@ def to_latex(table: Table) -> str:
     return "\n".join(lines) + "\n"
 
 
-def to_rich(table: Table) -> Any:
-    """The table for a `rich` console."""
+def to_rich(table: Table, width: int) -> Any:
+    """The table for a `rich` console that is `width` characters wide."""
     from rich import box
     from rich.table import Table as RichTable
     from rich.text import Text
@@ -164,8 +165,10 @@ def to_rich(table: Table) -> Any:
     )
     for title in table.header:
         shown.add_column(Text(printable(title)), overflow="fold")
+    widths = [max(map(len, column)) + _COLUMN_GAP for column in zip(*table.texts(), strict=True)]
+    gap = " " if sum(widths) <= width else "\n"  # a narrow console has each interval underneath
     for row in table.rows:
         shown.add_row(
-            *(Text.assemble(printable(c.text), (f" {c.detail}".rstrip(), "dim")) for c in row)
+            *(Text.assemble(printable(c.text), ((gap + c.detail).rstrip(), "dim")) for c in row)
         )
     return shown
