@@ -16,7 +16,7 @@ LEAST_GAP = 2.0  # m
 _SIDE_CLEARANCE = 0.25  # m
 _SHORT_OF_LINE, _AT_LINE = 1.0, 0.3  # m before a line to stop, and how exactly
 _LINE_BRAKING = 0.75  # of its comfortable braking, at which a driver stops for a line
-_PULL_OUT_ROOM, _LEAST_PULL_OUT = 3.0, 2.4  # own lengths that it keeps, and needs, to pull out
+_PULL_OUT_ROOM, _LEAST_PULL_OUT = 2.7, 2.4  # own lengths that it keeps, and needs, to pull out
 
 _LOOK_INTERVAL, _SETTLING_TIME = 1.0, 6.0  # s between looks, and after a lane change
 _THRESHOLD, _KEEP_RIGHT, _MUST_LEAVE = 0.25, 0.3, 3.0  # m/s² of advantage
@@ -64,9 +64,12 @@ def braking_in(stage: Any, bodies: np.ndarray, seats: np.ndarray, me: int, lanes
                 braking = max(braking, 2.0 * body.braking)
             continue
         elif body.changes_lanes and other > 0 and bodies[other].desired_speed == 0.0:
-            least = _PULL_OUT_ROOM * body.length
+            early = braking_for(body, body.speed, gap - _PULL_OUT_ROOM * body.length, 0.0, least)
+            braking = max(braking, min(early, 2.0 * body.braking))
         braking = max(braking, braking_for(body, body.speed, gap, seat.speed, least))
-        if seat.lanes & (seat.lanes - 1) == 0 and not (clear and seat.lanes & mine.lanes):
+        # A long vehicle needs more room to pull out than a short one that queues ahead of it.
+        hides = seat.lanes & (seat.lanes - 1) == 0 and 1.25 * seat.half_length > mine.half_length
+        if hides and not (clear and seat.lanes & mine.lanes):
             lanes &= ~seat.lanes
     return braking
 
@@ -135,7 +138,8 @@ def consider_lanes(stage: Any, time: float, bodies: np.ndarray, seats: np.ndarra
         # The ego vehicle gives no signal, so the lane between the two is left to it.
         if ego_is_beside(road, seats, me, scale) and seats[0].lanes & (7 << lane >> 1):
             continue
-        gain = staying - there + body.politeness * (relief - imposed)
+        # Nobody moves to the left to let a faster driver by.
+        gain = staying - there + body.politeness * (relief * (lane < body.lane) - imposed)
         gain += _KEEP_RIGHT * scale * (body.lane - lane)
         if left_here < _LANE_END_NOTICE * scale:
             gain += _MUST_LEAVE * scale
