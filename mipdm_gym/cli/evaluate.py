@@ -108,8 +108,9 @@ def _workers(address: str | None, jobs: int | None) -> Iterator[dict[str, Any]]:
         return
     distributed = require("distributed", "cluster")
     try:
+        distributed.comm.get_address_host_port(address)  # a client hangs on a malformed one
         client = distributed.Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, NotImplementedError) as error:
         raise UserError(f"cannot reach a Dask scheduler at {address!r}: {error}") from None
     with client:
         threads = sum(client.nthreads().values())

@@ -15,7 +15,6 @@ _TAILS = {
 }
 _LATEX = {
     **{mark: f"\\{mark}" for mark in "&%$#_{}"},
-    **{mark: f"{{{mark}}}" for mark in "[]*"},  # they would be read as arguments of a line break
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
@@ -132,7 +131,9 @@ def to_latex(table: Table) -> str:
     """The table as a float that needs no package."""
 
     def escape(text: str) -> str:
-        return "".join(_LATEX.get(mark, mark) for mark in printable(text))
+        # After a line break, a bracket or a star would be read as its argument.
+        guard = "{}" if text.lstrip().startswith(("[", "*")) else ""
+        return guard + "".join(_LATEX.get(mark, mark) for mark in printable(text))
 
     header, *rows = (" & ".join(map(escape, row)) + r" \\" for row in table.texts())
     lines = [

@@ -63,6 +63,7 @@ def test_evaluate_prints_a_table_and_writes_its_files(command):
         ("evaluate overtake --agent random --keyword colour=red", "colour"),
         ("evaluate overtake --agent random --noise 1 --keyword noise=2", "twice"),
         ("evaluate overtake --agent random --out taken", "cannot write to taken"),
+        ("evaluate overtake --agent random --cluster 'no address::'", "Dask scheduler"),
         ("evaluate empty --agent random", "holds no"),
         ("evaluate absent.yaml --agent random", "absent.yaml"),
         ("check absent.yaml", "absent.yaml"),
