@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .adapters.highway import HighwayEnvAdapter, make_highway_env
+    from .render import PlannerView
     from .scenario import load_scenario
     from .single import ScenarioEnv
     from .vector import ScenarioVectorEnv

@@ -4,15 +4,19 @@ import os
 from typing import Any
 
 import numpy as np
+from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Discrete, Space
 
 from mipdm_gym.errors import UserError
 from mipdm_gym.vehicle import action_space
 
+from .render.from_scenario import scenario_scenery
+from .render.scenery import Scenery, Snapshot
+from .render.screen import Drawable
 from .scenario import load_scenario
 from .scenario.roads import Light
 from .world.crossings import AMBER
-from .world.records import RESULT
+from .world.records import OUTCOMES, RESULT
 from .world.simulator import Simulator
 
 RENDER_MODES = ["human", "rgb_array"]
@@ -23,11 +27,10 @@ REWARD, OUTCOME, TERMINATED, TRUNCATED, AT_FAULT, PROGRESS, VIOLATIONS, TERMS = 
 )
 
 
-class ScenarioBatch:
+class ScenarioBatch(Drawable):
     """Episodes of one scenario. `index` picks an episode; a single environment has only 0."""
 
     metadata: dict[str, Any]
-    render_mode: str | None
 
     def __init__(
         self, scenario: str | os.PathLike | None, size: int, threads: int, keywords: dict[str, Any]
@@ -61,6 +64,26 @@ class ScenarioBatch:
             [self._colour(crossing.light, index) for crossing in road.crossings]
             for road in self.scenario.roads
         ]
+
+    def scenery(self) -> Scenery:
+        """For drawing: the roads."""
+        return scenario_scenery(self.scenario)
+
+    def snapshot(self, index: int = 0) -> Snapshot:
+        """For drawing: the present moment."""
+        if not len(present := self._simulator.present(index)):
+            raise ResetNeeded("there is nothing to draw; call reset() first")
+        s = float(present["s"][0])
+        rows = enumerate(self.lights(index))
+        return Snapshot(
+            time=self.time(index),
+            s=s,
+            speed_limit=self.scenario.roads[0].zone_at(s).speed_limit,
+            outcome=OUTCOMES[int(self._simulator.table[index, OUTCOME])],
+            bodies=self.bodies(index),
+            kinds=self.kinds(index),
+            lights={(road, k): lit for road, row in rows for k, lit in enumerate(row)},
+        )
 
     def _colour(self, light: Light | None, index: int) -> str | None:
         if light is None:

@@ -44,6 +44,8 @@ class ScenarioEnv(base.ScenarioBatch, gym.Env):
         observation = simulator.advance()[0]
         simulator.commands[0] = STEP
         self._running = True
+        if self.render_mode == "human":
+            self.render()
         return observation, {}
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
@@ -65,4 +67,6 @@ class ScenarioEnv(base.ScenarioBatch, gym.Env):
             info["violations"] = dict(zip(RULES, counts, strict=True))
             info["progress"] = row[base.PROGRESS]
         terminated, truncated = row[base.TERMINATED] != 0.0, row[base.TRUNCATED] != 0.0
+        if self.render_mode == "human":
+            self.render()
         return observation, row[base.REWARD], terminated, truncated, info

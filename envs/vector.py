@@ -93,6 +93,8 @@ class ScenarioVectorEnv(base.ScenarioBatch, VectorEnv):
         """A partial reset returns the other rows again, whatever the caller does to its array."""
         manual = self.autoreset_mode is AutoresetMode.DISABLED
         self._observations = observations.copy() if manual else observations
+        if self.render_mode == "human":
+            self.render()
         return observations
 
     def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
@@ -121,6 +123,18 @@ class ScenarioVectorEnv(base.ScenarioBatch, VectorEnv):
             self._ended = ended.copy()
         terminated, truncated = columns[base.TERMINATED] != 0.0, columns[base.TRUNCATED] != 0.0
         return self._keep(observations), columns[base.REWARD], terminated, truncated, infos
+
+    def render(self) -> Any:
+        """A tuple with the frame of each episode. A window shows only the first."""
+        if self.render_mode != "rgb_array":
+            return super().render()
+        scenery, rows = self.scenery(), range(self.num_envs)
+        return tuple(self._screen.render("rgb_array", scenery, self.snapshot(i)) for i in rows)
+
+    def close(self, **keywords: Any) -> None:
+        """Close the window."""
+        super().close()
+        VectorEnv.close(self, **keywords)
 
 
 def _infos(columns: np.ndarray, rows: np.ndarray) -> dict[str, Any]:

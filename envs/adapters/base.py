@@ -11,6 +11,8 @@ from mipdm_gym.errors import UserError
 from mipdm_gym.scene import observation_space
 from mipdm_gym.vehicle import Vehicle, action_space, to_controls
 
+from ..render.scenery import Snapshot
+from ..render.screen import Drawable
 from .course import Course
 from .observer import Ego, Observer, bodies_of
 from .referee import Referee
@@ -25,7 +27,7 @@ class Ending(NamedTuple):
     excused: bool = False  # whether the scenario left the driver no choice
 
 
-class AdapterEnv(gym.Env, ABC):
+class AdapterEnv(Drawable, gym.Env, ABC):
     """An outside world behind our observation and our action."""
 
     dt: float  # s
@@ -69,7 +71,8 @@ class AdapterEnv(gym.Env, ABC):
         self._observer = Observer(self.course, self.vehicle)
         self._observer.see(self._ego, self._users)
         self._referee = Referee(self.course, self.vehicle, self._observer.scene.ego)
-        self._running = True
+        self._running, self._outcome = True, ""
+        self._show()
         return self._observer.observation(self._referee.stops_made), {}
 
     def step(self, action: ArrayLike) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
@@ -82,6 +85,8 @@ class AdapterEnv(gym.Env, ABC):
         observation = self._observer.observation(self._referee.stops_made)
         ending = self._ending()
         reward, info = self._reward(ending)
+        self._outcome = ending.outcome if ending else ""
+        self._show()
         if ending is None:
             return observation, reward, False, False, info
         self._running = False
@@ -100,6 +105,18 @@ class AdapterEnv(gym.Env, ABC):
     def kinds(self) -> np.ndarray:
         """The `Kind` of each row of `bodies()`."""
         return np.append(0, self._users["kind"]).astype(np.int64)
+
+    def snapshot(self) -> Snapshot:
+        """For drawing: the present moment."""
+        if not hasattr(self, "_observer"):
+            raise gym.error.ResetNeeded("there is nothing to draw; call reset")
+        s = self._observer.s
+        limit = self.course.zones_from(s)[0].rules.speed_limit
+        return Snapshot(self._ego.time, s, limit, self._outcome, self.bodies(), self.kinds(), {})
+
+    def _show(self) -> None:
+        if self.render_mode == "human":
+            self.render()
 
     def _verdict(self, ending: Ending) -> dict[str, Any]:
         at_fault = ending.outcome == "off_road" and not ending.excused

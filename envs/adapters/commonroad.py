@@ -2,6 +2,8 @@
 
 import math
 import os
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,8 @@ from mipdm_gym.errors import UserError, require
 
 require("commonroad", "commonroad")  # before shapely, which comes with it
 
+from ..render.from_commonroad import commonroad_lights, commonroad_scenery  # noqa: E402
+from ..render.scenery import Scenery, Snapshot  # noqa: E402
 from .base import AdapterEnv, Ending, refuse_keywords  # noqa: E402
 from .commonroad_course import Start, plan_course  # noqa: E402
 from .commonroad_file import UndrivableError, outline_of, read_file  # noqa: E402
@@ -31,7 +35,7 @@ class CommonRoadEnv(AdapterEnv):
     The other road users replay their recordings, so every seed gives the same episode.
     """
 
-    metadata: dict[str, Any] = {"render_modes": [], "render_fps": 10}  # noqa: RUF012
+    metadata: dict[str, Any] = {"render_modes": ["human", "rgb_array"], "render_fps": 10}  # noqa: RUF012
 
     def __init__(
         self,
@@ -75,6 +79,18 @@ class CommonRoadEnv(AdapterEnv):
                 f"{os.fspath(path)} is the scenario itself; save the solution elsewhere"
             )
         write_solution(path, self._scenario, self._problem, self._states)
+
+    def scenery(self) -> Scenery:
+        return self._scenery
+
+    def snapshot(self) -> Snapshot:
+        step = self._problem.initial_state.time_step + self._step
+        return replace(super().snapshot(), lights=commonroad_lights(self._roads, step))
+
+    @cached_property
+    def _scenery(self) -> Scenery:
+        goals = [target.region for target in self._targets]
+        return commonroad_scenery(self._roads, self.course, self.vehicle, goals)
 
     def _load(self, problem_id: int | None) -> None:
         self._scenario, self._problem = read_file(self._path, problem_id)

@@ -15,6 +15,8 @@ from mipdm_gym.errors import UserError
 from mipdm_gym.scene import FAR, ROUTE_HERE, ROUTE_OFFSETS, Kind
 from mipdm_gym.vehicle import Vehicle
 
+from ..render.from_highway import highway_scenery
+from ..render.scenery import Scenery
 from .base import AdapterEnv, Ending, refuse_keywords
 from .highway_route import Frame, plan_course
 from .highway_tasks import DEFAULT_DURATION, require_supported, settings_for, task_of
@@ -54,6 +56,8 @@ class HighwayEnvAdapter(AdapterEnv):
     limit where it has none.
     """
 
+    _scenery: Scenery | None
+
     def __init__(self, env: gym.Env) -> None:
         super().__init__()
         self.env = env
@@ -77,8 +81,22 @@ class HighwayEnvAdapter(AdapterEnv):
         self._world.enable_auto_render = False  # or it would draw each physics step, unseen
         return frame
 
+    def scenery(self) -> Scenery:
+        if self._scenery is None:
+            network = self._world.road.network
+            self._scenery = highway_scenery(network, self._frame, self.course, self.vehicle)
+        return self._scenery
+
+    def stop_rendering(self) -> None:
+        self.render_mode = self._world.render_mode = None
+
     def close(self) -> None:
+        if self._world.viewer is not None and self._world.viewer.offscreen:
+            self._world.viewer = None  # closing it would shut pygame down for all environments
         self.env.close()
+
+    def _show(self) -> None:
+        """highway-env does so itself."""
 
     def _begin(self, seed: int | None) -> None:
         self.env.reset(seed=seed)
@@ -88,6 +106,7 @@ class HighwayEnvAdapter(AdapterEnv):
         world = self._world
         self._frame = Frame(world.vehicle.position.copy())
         self._steps = 0
+        self._scenery = None
         reach = self.vehicle.max_speed * self.duration + ROUTE_OFFSETS[-1]
         task = task_of(world, self.np_random)
         self.course = plan_course(world.road.network, task, self._frame, reach, self.duration)

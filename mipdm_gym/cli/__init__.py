@@ -10,6 +10,7 @@ from .. import __version__
 from ..errors import UserError
 from .evaluate import evaluate
 from .learning import record, train
+from .play import play
 from .scenarios import check, list_all
 
 app = typer.Typer(
@@ -20,6 +21,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(evaluate)
+app.command()(play)
 app.command()(train)
 app.command()(record)
 app.command("list")(list_all)

@@ -1,12 +1,14 @@
 """`mipdm-gym list` and `mipdm-gym check`."""
 
 import contextlib
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from ..agent import AGENTS
 from ..registry import SCENARIOS, make_env
+from .play import renderer
 
 _OTHER_ENVS = {
     "FILE.yaml": "your own scenario",
@@ -42,12 +44,18 @@ def list_all() -> None:
 
 def check(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A YAML or CommonRoad scenario.")],
+    draw: Annotated[
+        Path | None,
+        typer.Option(metavar="PICTURE", help="Also draw its whole route, as a PNG or JPG file."),
+    ] = None,
 ) -> None:
     """Validate a scenario, and say what it holds."""
     from ..scene import Scene
 
     with contextlib.closing(make_env(file)) as env:
         scene = Scene.from_observation(env.reset(seed=0)[0])
+        if draw is not None:
+            renderer("show:draw_map")(env, draw.expanduser())
         others = len(env.unwrapped.bodies()) - 1  # type: ignore[attr-defined]
         print(
             f"{file} is valid. With seed 0 the ego vehicle starts at {scene.ego.speed:.1f} m/s, "

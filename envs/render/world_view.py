@@ -1,0 +1,182 @@
+"""The world from above, with a readout and, if there is one, the planner's overlay."""
+
+import cmath
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from pygame import Rect, Surface
+
+from mipdm_gym.overlay import Overlay
+from mipdm_gym.scene import FAR
+
+from . import palette, pen, sprites
+from .camera import Camera, Framing, Projection
+from .ground import Ground
+from .scenery import Scenery, Snapshot, as_points
+
+_PAD = 10  # pixels round the readout
+_SIGN = 3.0  # m across, scaled
+_SIGN_PIXELS = (14, 40)
+_ELLIPSE = np.exp(1j * np.linspace(0.0, math.tau, 4 * 18, endpoint=False)).reshape(-1, 4)[:, :3]
+_MARK_SPACING = 10  # pixels at least
+_MARKS = 10  # on the tracker's prediction
+
+
+class WorldView:
+    """Draws one scenery."""
+
+    def __init__(self, scenery: Scenery) -> None:
+        self.scenery = scenery
+        self.framing = Framing(scenery)
+        self._ground = Ground(scenery)
+        self._signs = np.array([sign.place for sign in scenery.signs], complex)
+        self._signals = np.array([signal.right for signal in scenery.signals], complex)
+
+    def draw(
+        self, surface: Surface, camera: Camera, snapshot: Snapshot, overlay: Overlay | None = None
+    ) -> None:
+        """Cover the surface."""
+        project = self.framing.project(camera, snapshot, surface.get_size())
+        self._ground.draw(surface, project)
+        self._draw_furniture(surface, project, snapshot)
+        if overlay is not None:
+            _draw_ellipses(surface, project, overlay, snapshot.time)
+            _draw_plan(surface, project, overlay)
+        _draw_bodies(surface, project, snapshot)
+        _draw_scale(surface, project)
+        _draw_readout(surface, snapshot, self.scenery.scale)
+
+    def _draw_furniture(self, surface: Surface, project: Projection, snapshot: Snapshot) -> None:
+        metre = project.density * self.scenery.scale
+        size = round(min(max(_SIGN * metre, _SIGN_PIXELS[0]), _SIGN_PIXELS[1]))
+        for index in _in_sight(surface, project(self._signs), size):
+            place, kind, speed = self.scenery.signs[index]
+            pen.stamp(surface, sprites.sign(kind, speed, size), [project(place)])
+        for index in _in_sight(surface, project(self._signals), 30 * metre + size):
+            key, right, left, post = self.scenery.signals[index]
+            colour = snapshot.lights.get(key)
+            if colour in ("red", "amber"):
+                ends = project(np.array([right, left]))
+                pen.line(surface, palette.LAMPS[colour], ends, min(max(0.45 * metre, 1.5), 8.0))
+            if post is not None:
+                pen.stamp(surface, sprites.light(colour, size), [project(post)])
+
+
+def _in_sight(surface: Surface, places: np.ndarray, reach: float | np.ndarray) -> np.ndarray:
+    """The indices of the places that are on the surface, or within `reach` of it."""
+    across, down = surface.width / 2, surface.height / 2
+    near = (abs(places.real - across) < across + reach) & (abs(places.imag - down) < down + reach)
+    return np.flatnonzero(near)
+
+
+def _draw_bodies(surface: Surface, project: Projection, snapshot: Snapshot) -> None:
+    bodies = snapshot.bodies
+    places, sizes = project(as_points(bodies)), bodies[:, 3:5] * project.density
+    angles = -bodies[:, 2] - cmath.phase(project.turn)
+    for row in _in_sight(surface, places, sizes.sum(axis=1) + 10)[::-1]:
+        kind = int(snapshot.kinds[row]) if row else sprites.EGO
+        sprites.draw_body(surface, kind, places[row], angles[row], *sizes[row].tolist())
+    if snapshot.outcome in ("collision", "off_road"):
+        ring = places[0] + (0.8 * sizes[0, 0] + 6) * np.exp(1j * np.linspace(0, math.tau, 49))
+        pen.line(surface, palette.LAMPS["red"], ring, 2.5)
+
+
+def _draw_ellipses(surface: Surface, project: Projection, overlay: Overlay, time: float) -> None:
+    """The overlay is up to a step older than the frame, so each moves on with its road user."""
+    scene, ellipses = overlay.scene, overlay.ellipses
+    users, centres = scene.users, as_points(ellipses)
+    if len(users):
+        owners = users[abs(centres[:, None] - (users.x + 1j * users.y)).argmin(axis=1)]
+        centres = centres + (time - scene.ego.time) * owners.speed * np.exp(1j * owners.heading)
+    for row in _in_sight(surface, project(centres), ellipses[:, 3] * project.density):
+        heading, length, width = ellipses[row, 2:]
+        dashes = (length * _ELLIPSE.real + 1j * width * _ELLIPSE.imag) * cmath.exp(1j * heading)
+        pen.strokes(surface, palette.MARGIN, project(centres[row] + dashes))
+
+
+def _draw_plan(surface: Surface, project: Projection, overlay: Overlay) -> None:
+    plan = project(as_points(overlay.plan))
+    pen.line(surface, palette.PLAN, _rounded(plan), 2.0)
+    pen.stamp(surface, plan_mark(), _spaced(plan[_in_sight(surface, plan, 8)]))
+    prediction = project(as_points(overlay.prediction))
+    marks = prediction[:: -max(len(prediction) // _MARKS, 1)]
+    pen.stamp(surface, pen.plus(palette.PREDICTION), _spaced(marks[_in_sight(surface, marks, 8)]))
+
+
+def _spaced(places: np.ndarray) -> Iterator[complex]:
+    """Those marks that do not run into the one before."""
+    last = complex(math.inf)
+    for place in places.tolist():
+        if abs(place - last) > _MARK_SPACING:
+            yield (last := place)
+
+
+def plan_mark() -> Surface:
+    """What marks a stage of the plan."""
+    return pen.dot(palette.PLAN, 4.5, palette.TARMAC)
+
+
+def _rounded(points: np.ndarray) -> np.ndarray:
+    """A cubic through the points, since chords between stages would cut across a bend."""
+    if len(points) < 3:
+        return points
+    steps = np.diff(points)
+    directions = np.exp(1j * np.angle(np.gradient(points)))
+    start, end = directions[:-1] * abs(steps), directions[1:] * abs(steps)
+    t = np.linspace(0.0, 1.0, 6, endpoint=False)[:, None]
+    curve = points[:-1] + t * t * (3 - 2 * t) * steps + t * (1 - t) * ((1 - t) * start - t * end)
+    return np.append(curve.T, points[-1])
+
+
+def _draw_scale(surface: Surface, project: Projection) -> None:
+    metres = pen.round_step(40 / project.density)
+    length, bottom = round(metres * project.density), surface.height - _PAD - 2
+    for area in ((0, 0, length, 2), (0, -4, 2, 4), (length - 2, -4, 2, 4)):
+        surface.fill(palette.GRID, Rect(area).move(_PAD + 2, bottom - 2))
+    pen.write(surface, f"{metres:g} m", 11, palette.GRID, midleft=(_PAD + length + 8, bottom - 3))
+
+
+def _draw_readout(surface: Surface, snapshot: Snapshot, scale: float) -> None:
+    area = Rect(_PAD, _PAD, 212, 36)
+    pen.put_plate(surface, area)
+    speed, limit, middle = snapshot.bodies[0, 5], snapshot.speed_limit, area.centery
+    words = f"{abs(speed):.{1 if scale == 1.0 else 2}f}"
+    pen.write(surface, words, 17, palette.TEXT, True, midright=(area.left + 54, middle))
+    pen.write(surface, "m/s", midleft=(area.left + 58, middle + 2))
+    if limit < FAR:
+        pen.stamp(surface, sprites.sign("speed", limit, 28), [complex(area.left + 106, middle)])
+    pen.write(surface, f"{snapshot.time:.1f}", 17, palette.TEXT, midright=(area.right - 23, middle))
+    pen.write(surface, "s", midleft=(area.right - 19, middle + 2))
+    if snapshot.outcome:
+        words = snapshot.outcome.replace("_", " ").capitalize()
+        width = pen.lettering(words, 15, palette.WHITE, True).width + 24
+        area = Rect(area.right + 6, _PAD, width, area.height)
+        if area.right > surface.width - 120:
+            area.topleft = (_PAD, area.bottom + 6)
+        pen.put_plate(surface, area, palette.OUTCOMES[snapshot.outcome])
+        pen.write(surface, words, 15, palette.WHITE, True, center=area.center)
+
+
+def draw_label(surface: Surface, words: str) -> None:
+    """Say in the top right corner who drives."""
+    room = max(surface.width - 260, 60)
+    width = min(pen.lettering(words, 14, palette.TEXT, True).width, room) + 24
+    area = Rect(surface.width - _PAD - width, _PAD, width, 36)
+    pen.put_plate(surface, area)
+    pen.write(surface, words, 14, palette.TEXT, True, room, center=area.center)
+
+
+def draw_legend(surface: Surface) -> None:
+    """Say in the bottom right corner what the overlay's marks are."""
+    area = Rect(surface.width - _PAD - 328, surface.height - _PAD - 24, 328, 24)
+    if area.left < 130:
+        return
+    pen.put_plate(surface, area)
+    x, y = area.left + 14, area.centery
+    pen.stamp(surface, plan_mark(), [complex(x, y)])
+    x = pen.write(surface, "MIP plan", 11, palette.TEXT, midleft=(x + 10, y)).right + 20
+    pen.stamp(surface, pen.plus(palette.PREDICTION), [complex(x, y)])
+    x = pen.write(surface, "NMPC prediction", 11, palette.TEXT, midleft=(x + 10, y)).right + 14
+    pen.strokes(surface, palette.MARGIN, complex(x, y) + np.array([[0, 4], [8, 12], [16, 20]]))
+    pen.write(surface, "safety ellipse", 11, palette.TEXT, midleft=(x + 26, y))
