@@ -16,7 +16,9 @@ _WATCHED = np.linspace(-0.2, 0.64, 15)  # of the frame's width, along the route 
 _BORDER = 0.24  # of the frame, which the ego vehicle stays out of
 _AROUND = 11.0  # m, scaled, round the whole route
 _READOUT = (200, 40)  # pixels in a corner that the whole route keeps clear of
-_SQUARE_ON = math.radians(30.0)  # a long straight this near to level is turned to be level
+_SQUARE_ON = math.radians(50.0)  # a long straight this near to level is turned to be level
+_LONG = 0.15  # of the route
+_NEAR_AXIS = math.radians(8.0)  # a route this near to one of the world's axes is taken as along it
 _SAME_HEADING = 1e-3  # rad
 _ZOOM_STEP = math.sqrt(2.0)
 _ZOOM_LEVELS = (-6, 4)
@@ -97,6 +99,8 @@ def _levelling(driven: np.ndarray, route: Route) -> complex:
     chord = np.angle(steps.sum())
     headings = np.angle(steps)
     alike = abs(headings[:, None] - headings) < _SAME_HEADING
-    commonest = np.median(headings[alike[alike.sum(axis=1).argmax()]])
-    near = math.cos(commonest - chord) > math.cos(_SQUARE_ON)
-    return complex(np.exp(-1j * (commonest if near else chord)))
+    straight = headings[alike[alike.sum(axis=1).argmax()]]
+    heading, axis = np.median(straight), round(chord / (math.pi / 2)) * math.pi / 2
+    if len(straight) < _LONG * len(headings) or math.cos(heading - chord) < math.cos(_SQUARE_ON):
+        heading = axis if abs(axis - chord) < _NEAR_AXIS else chord
+    return complex(np.exp(-1j * heading))

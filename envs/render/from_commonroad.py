@@ -60,6 +60,8 @@ def commonroad_lights(roads: RoadMap, step: int) -> dict[Hashable, str | None]:
 
 def _markings(roads: RoadMap, lanelet: Lanelet, cores: Any) -> Iterator[Marking]:
     """The lines to its neighbours, each drawn by one of the two, and none inside a junction."""
+    if lanelet.length < _LONG and any(p.source.stop_line for p in roads.predecessors(lanelet)):
+        return
     for side, facing, bound in (("left", "right", lanelet.left), ("right", "left", lanelet.right)):
         other = roads.lanelets.get(getattr(lanelet.source, f"adj_{side}"))
         same = getattr(lanelet.source, f"adj_{side}_same_direction")
@@ -87,7 +89,7 @@ def _add_controls(scenery: Scenery, roads: RoadMap, lanelet: Lanelet) -> None:
         ends = (complex(*(end[:2] - roads.origin)) for end in (painted.start, painted.end))
         right, left = sorted(ends, key=lambda end: (end / unit(left - right)).real)
     post = right - _POST * unit(left - right) * (1 - 1j)
-    is_taken = bool(roads.touching(shapely.Point(post.real, post.imag)))
+    is_taken = roads.section(lanelet).own[0] is not lanelet  # the rightmost lane has the post
     scenery.bars.append(Bar(right, left, "stop" if lights or not signs else signs[0]))
     if lights:
         scenery.signals.append(Signal(min(lights), right, left, None if is_taken else post))

@@ -200,7 +200,7 @@ def _draw_times(surface: Surface, axes: _Axes, overlay: Overlay) -> None:
             gaps = np.maximum(boxes[:, 0] - s[stage], s[stage] - boxes[:, 1])
             area = axes.box(*boxes[gaps.argmin()])
             if 0 < area.clip(axes.area).width < axes.area.width / 2 and label(
-                words, _OUTLINE, midbottom=(area.centerx, area.bottom - 2)
+                words, _OUTLINE, midtop=(area.centerx, area.bottom + 2)
             ):
                 pygame.draw.rect(surface, _OUTLINE, area, 1)
 

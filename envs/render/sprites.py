@@ -19,7 +19,7 @@ EGO = -1  # stands for the ego vehicle's kind
 _LARGEST_SPRITE = 260  # pixels; a larger body is drawn in place
 _ANGLE_STEP = math.radians(0.5)
 # The least length and width in pixels, so that nobody is lost to sight.
-_LEAST: dict[int, tuple[float, float]] = {Kind.PEDESTRIAN: (9.0, 9.0), Kind.CYCLIST: (14.0, 7.0)}
+_LEAST: dict[int, tuple[float, float]] = {Kind.PEDESTRIAN: (10.0, 10.0), Kind.CYCLIST: (17.0, 9.0)}
 _LEAST_OTHER = (5.0, 3.0)
 _QUARTER = np.exp(0.5j * np.pi * np.linspace(0.0, 1.0, 5))
 

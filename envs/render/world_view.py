@@ -131,10 +131,13 @@ def _rounded(points: np.ndarray) -> np.ndarray:
 
 def _draw_scale(surface: Surface, project: Projection) -> None:
     metres = pen.round_step(40 / project.density)
-    length, bottom = round(metres * project.density), surface.height - _PAD - 2
-    for area in ((0, 0, length, 2), (0, -4, 2, 4), (length - 2, -4, 2, 4)):
-        surface.fill(palette.GRID, Rect(area).move(_PAD + 2, bottom - 2))
-    pen.write(surface, f"{metres:g} m", 11, palette.GRID, midleft=(_PAD + length + 8, bottom - 3))
+    length, words = round(metres * project.density), f"{metres:g} m"
+    width = length + pen.lettering(words, 11, palette.TEXT).width + 26
+    area = Rect(_PAD, surface.height - _PAD - 24, width, 24)
+    pen.put_plate(surface, area)
+    for part in ((0, 3, length, 1), (0, -2, 1, 5), (length - 1, -2, 1, 5)):
+        surface.fill(palette.TEXT, Rect(part).move(area.left + 10, area.centery))
+    pen.write(surface, words, 11, palette.TEXT, midright=(area.right - 9, area.centery))
 
 
 def _draw_readout(surface: Surface, snapshot: Snapshot, scale: float) -> None:
@@ -170,7 +173,7 @@ def draw_label(surface: Surface, words: str) -> None:
 def draw_legend(surface: Surface) -> None:
     """Say in the bottom right corner what the overlay's marks are."""
     area = Rect(surface.width - _PAD - 328, surface.height - _PAD - 24, 328, 24)
-    if area.left < 130:
+    if area.left < 170:
         return
     pen.put_plate(surface, area)
     x, y = area.left + 14, area.centery
