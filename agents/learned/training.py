@@ -68,10 +68,10 @@ def train(
         model.set_logger(Logger(None, []))
         session = {"from_step": start, "to_step": steps, "versions": _versions()}
         saved = {"format_version": FORMAT_VERSION, **recipe, "sessions": [*history, session]}
+        monitor = _Monitor(out, start, steps, on_progress)
         out.mkdir(parents=True, exist_ok=True)
         with _replacing(out / RECIPE) as file:
             file.write(json.dumps(saved, indent=2).encode() + b"\n")
-        monitor = _Monitor(out, start, steps, on_progress)
         try:
             model.learn(steps - start, monitor, log_interval=None, reset_num_timesteps=False)
         except KeyboardInterrupt:
@@ -128,6 +128,18 @@ def _model(algorithm: str, env: Any, file: Path, seed: int, settings: dict[str, 
         raise UserError(f"cannot set up {algorithm}: {error}") from error
 
 
+def _read_curve(file: Path) -> list[list[Any]]:
+    if not file.exists():
+        return []
+    try:
+        header, *rows = filter(any, csv.reader(file.read_text("utf-8-sig").splitlines()))
+        if tuple(header) == _CURVE_COLUMNS:
+            return [[*map(int, row[:3]), *map(float, row[3:])] for row in rows]
+    except (ValueError, csv.Error):
+        pass
+    raise UserError(f"{file} is no longer as training wrote it; move it away to resume without it")
+
+
 def _versions() -> dict[str, str]:
     return {
         "mipdm-gym": __version__,
@@ -152,11 +164,8 @@ class _Monitor(BaseCallback):
         super().__init__()
         self._out, self._steps, self._on_progress = out, steps, on_progress
         self._episodes: list[tuple[float, bool, bool]] = []
-        self._curve: list[Any] = []
-        if (out / CURVE).exists():
-            rows = list(csv.reader((out / CURVE).read_text().splitlines()))[1:]
-            self._curve = [row for row in rows if int(row[0]) <= start]
-        self._cpu_origin = time.process_time() - (float(self._curve[-1][1]) if self._curve else 0)
+        self._curve = [point for point in _read_curve(out / CURVE) if point[0] <= start]
+        self._cpu_origin = time.process_time() - (self._curve[-1][1] if self._curve else 0)
         self._saved = time.monotonic()
         self._remark = ""
 

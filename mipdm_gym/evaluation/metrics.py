@@ -4,6 +4,7 @@ The bounds and weights are those of nuPlan's closed-loop score. Lengths, speeds 
 scale with the vehicle.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,8 @@ STANDING_SPEED = 0.05  # m/s
 OVERSPEED_BOUND = 2.23  # m/s; a mean excess of this much scores zero
 LEAST_PROGRESS = 0.2
 WEIGHTS = {"progress": 5.0, "ttc": 5.0, "speed": 4.0, "comfort": 2.0}
-ACCELERATION_WINDOW = 0.8  # s over which a derivative is fitted
-JERK_WINDOW = 1.5  # s
+SMOOTHING_WINDOW = 0.8  # s, of accelerations and the yaw rate
+DERIVATIVE_WINDOW = 1.4  # s, of their derivatives
 
 
 class Peaks(NamedTuple):
@@ -71,30 +72,41 @@ def least_time_to_collision(frames: list[np.ndarray], scale: float) -> float:
     return float(times_to_collision(egos[near], others[near]).min(initial=TTC_HORIZON))
 
 
-def slope(values: np.ndarray, dt: float, window: float) -> np.ndarray:
-    """The least-squares derivative over a moving window, held at both ends."""
+@cache
+def _parabola_fit(half: int) -> np.ndarray:
+    """Row k gives the coefficient of degree k, for samples from `-half` to `half`."""
+    return np.linalg.pinv(np.vander(np.arange(-half, half + 1.0), 3, increasing=True))
+
+
+def smooth(values: np.ndarray, dt: float, window: float, derivative: bool = False) -> np.ndarray:
+    """Savitzky and Golay's filter of degree 2, held at both ends."""
     half = min(max(round(window / dt) // 2, 1), (len(values) - 1) // 2)
     if half == 0:
-        return np.zeros(len(values))
-    offsets = np.arange(-half, half + 1.0)
-    inner = np.correlate(values, offsets / (dt * offsets @ offsets))
+        return np.zeros(len(values)) if derivative else values
+    fit = _parabola_fit(half)
+    inner = np.correlate(values, fit[1] / dt if derivative else fit[0])
     return np.concatenate([np.full(half, inner[0]), inner, np.full(half, inner[-1])])
 
 
 def peaks(heading: np.ndarray, speed: np.ndarray, dt: float) -> Peaks:
     """What the ego vehicle's headings and speeds, `dt` apart, did to its passengers."""
-    along = slope(speed, dt, ACCELERATION_WINDOW)
-    yaw_rate = slope(np.unwrap(heading), dt, ACCELERATION_WINDOW)
-    across = speed * yaw_rate
-    jerk = slope(along, dt, JERK_WINDOW)
+    if len(speed) < 2:
+        return Peaks._make([0.0] * len(Peaks._fields))
+    along = smooth(np.diff(speed) / dt, dt, SMOOTHING_WINDOW)
+    yaw_rate = smooth(np.diff(np.unwrap(heading)) / dt, dt, SMOOTHING_WINDOW)
+    across = speed[1:] * yaw_rate
+    jerk, sideways_jerk, yaw_acceleration = (
+        smooth(values, dt, DERIVATIVE_WINDOW, derivative=True)
+        for values in (along, across, yaw_rate)
+    )
     sizes = (
         np.maximum(along, 0.0),
         np.minimum(along, 0.0),
         across,
         jerk,
-        np.hypot(jerk, slope(across, dt, JERK_WINDOW)),
+        np.hypot(jerk, sideways_jerk),
         yaw_rate,
-        slope(yaw_rate, dt, JERK_WINDOW),
+        yaw_acceleration,
     )
     return Peaks(*(float(np.abs(size).max()) for size in sizes))
 

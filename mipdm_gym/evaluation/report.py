@@ -26,8 +26,9 @@ def render_report(summary: dict[str, Any], records: list[Record]) -> str:
         agent = texts[record["agent"]]
         return play_command(record["env"], agent, record["seed"], settings["keywords"])
 
-    failed = [record for record in records if record["outcome"] != "success"]
-    unlawful = [r for r in records if r["outcome"] == "success" and r["violations"]]
+    by_agent = [record for group in grouped(records, "agent").values() for record in group]
+    failed = [record for record in by_agent if record["outcome"] != "success"]
+    unlawful = [r for r in by_agent if r["outcome"] == "success" and r["violations"]]
     about = {key: summary[key] for key in ("format_version", "versions", "platform", "settings")}
     source = Path(__file__).with_name("report.html").read_text("utf-8")
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)

@@ -42,10 +42,10 @@ def rate_difference(first: np.ndarray, second: np.ndarray) -> Estimate:
     return _tested({"mean": (wins - losses) / n, "low": low, "high": high, "n": n}, p)
 
 
-def mean_difference(first: np.ndarray, second: np.ndarray) -> Estimate:
-    """`first - second`, with the paired t interval and test."""
+def mean_difference(first: np.ndarray, second: np.ndarray, span: float = math.inf) -> Estimate:
+    """`first - second`, with the paired t interval, cut to ±`span`, and the paired t test."""
     differences = first - second
-    estimate, n = mean(differences), len(differences)
+    estimate, n = mean(differences, -span, span), len(differences)
     if n < 2:
         return _tested(estimate, 1.0)
     if (error := _standard_error(differences)) > 0.0:

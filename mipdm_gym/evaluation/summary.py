@@ -135,5 +135,7 @@ def _difference(
     both = np.isfinite(first[name]) & np.isfinite(second[name])
     if not both.any():
         return None
-    test = statistics.rate_difference if MEASURES[name].is_rate else statistics.mean_difference
-    return test(first[name][both], second[name][both])
+    measure, ours, theirs = MEASURES[name], first[name][both], second[name][both]
+    if measure.is_rate:
+        return statistics.rate_difference(ours, theirs)
+    return statistics.mean_difference(ours, theirs, measure.most - measure.least)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.signal import savgol_filter
 from shapely import affinity, box
 
 from mipdm_gym.evaluation import metrics
@@ -61,8 +62,15 @@ def test_peaks_of_an_accelerating_turn_through_pi():
     assert not metrics.is_comfortable(felt, 0.1)
 
 
+@pytest.mark.parametrize("derivative", [False, True])
+def test_smoothing_is_scipys_away_from_the_ends(derivative):
+    values = np.random.default_rng(0).normal(size=40)
+    expected = savgol_filter(values, 9, 2, deriv=int(derivative), delta=0.1)
+    assert metrics.smooth(values, 0.1, 0.8, derivative)[4:-4] == pytest.approx(expected[4:-4])
+
+
 def test_hard_braking_is_uncomfortable():
-    speed = np.clip(30 - 5 * np.arange(0, 6, 0.1), 0, 20)
+    speed = 30 - 5 * np.arange(0, 6, 0.1)
     felt = metrics.peaks(np.zeros(60), speed, 0.1)
     assert felt.braking == pytest.approx(5)
     assert not metrics.is_comfortable(felt, 1.0)
