@@ -26,6 +26,7 @@ _TYPICAL_LAG = 25.0  # m behind the reference, where the linear cost meets the q
 _LARGEST_ERROR = 1e4
 _COMMITMENT_TIME = 3.0  # s
 _SLIGHT = 0.05
+_SWERVE = 1.2  # m/s², half the lateral acceleration with which a plan may start
 _LINE_CLEARANCE = 0.5  # m
 _AFTER_ARRIVAL = 0.02  # of the position's weight
 
@@ -42,6 +43,7 @@ class Numbers:
     lane_width: float  # m
     acceleration: float  # m/s², the present one
     since_lane_change: float  # s
+    calm: float  # 1, or 0 in an emergency, which drops all that is only precaution
     tick: int  # how many steps have passed since the episode began
     planned_changes: np.ndarray  # what the last plan did in each step: 1 is left, -1 is right
 
@@ -93,6 +95,10 @@ def add_bounds(program: Program, x: Columns, numbers: Numbers, settings: MipdmSe
     program.bound(x.a, -outlook["braking"], limits.acceleration)
     program.bound(x.vn, -limits.lateral_speed, limits.lateral_speed)
     program.bound(x.change[1:], 0.0, 1.0)
+    if settings.corrections.exact_model and numbers.calm:  # a real car cannot jump sideways
+        gained, now = _SWERVE * stages["time"][1], outlook["lateral_speed"]
+        least, most = min(now - gained, 0.0), max(now + gained, 0.0)
+        program.bound(x.vn[1], max(least, -limits.lateral_speed), min(most, limits.lateral_speed))
     present = (outlook["lane"], numbers.acceleration, outlook["lateral_speed"])
     program.bound(np.array([x.lane[0], x.a[0], x.vn[0]]), present, present)
 
@@ -133,7 +139,8 @@ def add_lane_bounds(
     returned = 0.5 * np.minimum(cone, settings.limits.lateral_speed * stages["time"][1:])
     needed = abs(stages["n"][0] - width * numbers.outlook["lane"]) + _SLIGHT - returned
     # Where the line may not be crossed, a tracking error must not cross it either.
-    inset = np.minimum(np.maximum(half - needed, 0.0), _LINE_CLEARANCE)
+    inset = numbers.calm * np.minimum(_LINE_CLEARANCE * stages["time"][1:], _LINE_CLEARANCE)
+    inset = np.minimum(np.maximum(half - needed, 0.0), inset)
     solid = [(inset * (1.0 - c), x.zone[1:, j]) for j, c in enumerate(numbers.zones["changes"])]
     half = np.maximum(half, needed)
     program.constrain(-np.inf, [*lane, *solid], half)
@@ -255,6 +262,9 @@ def add_cost(
 
     haste = weights.position * (_TYPICAL_LAG if settings.cost == "linear" else 1.0)
     reference = stages["s_reference"][1:] - origin
+    if settings.limits.lag is not None:
+        # A reference that ran away from a waiting vehicle would make every metre worth a risk.
+        reference = np.minimum(reference, stages["s"][1:] - origin + settings.limits.lag)
     add_error(haste * np.where(aim.arrived, _AFTER_ARRIVAL, 1.0), [(1.0, x.s[1:])], reference)
     add_error(weights.lane_centre, [(1.0, x.n[1:]), (-width, x.lane[1:])], 0.0)
     add_error(weights.acceleration * share, [(1.0, x.a[1:])], 0.0)

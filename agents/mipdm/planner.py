@@ -68,6 +68,7 @@ class Planner:
             lane_width=0.0,
             acceleration=0.0,
             since_lane_change=0.0,
+            calm=1.0,
             tick=0,
             planned_changes=np.zeros(settings.horizon),
         )
@@ -93,18 +94,16 @@ class Planner:
     def advance(self, now: float, course: float) -> bool:
         """Look at the situation's scene, and replan if it is time or the plan is in danger."""
         self._lay_grid(now)
-        at = self._situation
-        road = (at.scenes, at.points, at.speeds, at.zones, at.stages, at.outlooks)
-        self.line_start = kernels.survey_road(*road, at.vehicles, at.tunings, course)
+        self._survey_road(course, calm=1.0)
         due = not now + 0.5 * self._dt < self._due
         watching = self._settings.corrections.check_all
         if not (due or (watching and now - self._planned_at > _LEAST_PERIOD - 0.5 * self._dt)):
             return False
-        self._shape_boxes(calm=1.0)
+        self._shape_boxes()
         self._rate(self.decision and self.decision.path, now)
         if not due and (self._threats[:, 1].max() <= self._intrusions.max() + _ALARM):
             return False
-        self._replan(now)
+        self._replan(now, course)
         return True
 
     def _lay_grid(self, now: float) -> None:
@@ -124,8 +123,13 @@ class Planner:
         times[:] = self._origin + (tick + 1) * settings.step - now + self._offsets
         times[0] = 0.0
 
-    def _shape_boxes(self, calm: float) -> None:
-        at = self._situation
+    def _survey_road(self, course: float, calm: float) -> None:
+        at, self._numbers.calm = self._situation, calm
+        road = (at.scenes, at.points, at.speeds, at.zones, at.stages, at.outlooks)
+        self.line_start = kernels.survey_road(*road, at.vehicles, at.tunings, course, calm)
+
+    def _shape_boxes(self) -> None:
+        at, calm = self._situation, self._numbers.calm
         self._predict(self.line_start, calm)
         road = (at.scenes, at.points, self.line_start, at.zones, at.stages, at.outlooks)
         kernels.shape_boxes(*road, at.vehicles, at.tunings, at.boxes, calm)
@@ -138,13 +142,14 @@ class Planner:
         kernels.resample(path, now, stages)
         rate_threats(self._situation.boxes, stages, self._threats)
 
-    def _replan(self, now: float) -> None:
+    def _replan(self, now: float, course: float) -> None:
         settings, numbers, last = self._settings, self._numbers, self.decision
         self._deadline = clock.perf_counter() + 0.5 * (settings.deadline or math.inf)
         self._gather_numbers(now)
         decision = self._solve(now, None)
         if decision.fallback == "brake" and clock.perf_counter() < self._deadline:
-            self._shape_boxes(calm=0.0)
+            self._survey_road(course, calm=0.0)
+            self._shape_boxes()
             self._rate(last and last.path, now)
             numbers.since_lane_change = math.inf
             decision = self._solve(now, "emergency")
@@ -201,8 +206,7 @@ class Planner:
             if result.status is not Status.OPTIMAL:
                 fallback = fallback or "limit"
             urgent = (
-                fallback == "emergency"
-                or solution[x.slack[1 : 1 + _URGENT_STEPS]].max() > _URGENT
+                solution[x.slack[1 : 1 + _URGENT_STEPS]].max() > _URGENT
                 or solution[x.a[1]] < -self._settings.limits.braking - 0.1
             )
             boxes = self._situation.boxes[candidates]
@@ -237,14 +241,24 @@ class Planner:
                 return last._replace(result=failed.result, fallback="last_plan")
         width, limits = self._numbers.lane_width, self._settings.limits
         outlook["lane"] = lane = math.floor(n / width + 0.5)
+        paths, intrusions = [], []
         for braking in (limits.braking, self._situation.vehicles["max_braking"][0]):
             times = np.linspace(0.0, max(speed / braking, 0.1), len(stages))
             speeds = speed * (1.0 - times / times[-1])
             distance = 0.5 * (speed + speeds) * times
             reach = 0.5 * np.minimum(limits.lateral_speed * times, limits.steering_cone * distance)
             offsets = n + np.clip(lane * width - n, -reach, reach)
-            path = np.array([now + times, s + distance, offsets, speeds, 0.0 * times + lane])
-            self._rate(path, now)
-            if self._threats[:, 1].max() <= _IN_CORE:
-                break
-        return failed._replace(path=path, lateral_speed=outlook["lateral_speed"])
+            paths.append(np.array([now + times, s + distance, offsets, speeds, 0 * times + lane]))
+            self._rate(paths[-1], now)
+            intrusions.append(self._threats[:, 1].copy())
+        gentle, hard = intrusions
+        urgent = bool(((gentle > _IN_CORE) & (hard <= gentle) & self._is_ahead()).any())
+        lateral_speed = outlook["lateral_speed"]
+        return failed._replace(path=paths[urgent], lateral_speed=lateral_speed, urgent=urgent)
+
+    def _is_ahead(self) -> np.ndarray:
+        """Which candidates braking can keep us from: all but the road users behind us."""
+        scene = self._situation.scenes[0]
+        ahead = np.ones(CANDIDATES, bool)
+        ahead[: len(scene["users"])] = scene["users"]["s"] > scene["ego"]["s"]
+        return ahead

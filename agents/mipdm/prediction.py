@@ -16,6 +16,7 @@ from .kernels import kernel
 _HOLD = 3.0  # s for which an acceleration lasts, where that is the worse case for us
 _BRIEF_HOLD = 1.0  # s for which it lasts otherwise
 _STOPPING = -2.5  # m/s²; harder braking than this is taken to end in a stop
+_REACTION = 1.5  # s, the soonest that a follower is trusted to slow down
 _DRIFT = 0.3  # m/s across the road that mean a lane change
 _CENTRED = 0.25  # m off a lane's centre, within which a drift towards it is leaving it
 
@@ -78,7 +79,11 @@ def predict_along(
     slow, fast = futures(max(user.speed_along, 0.0) / stretch, user.acceleration, tuning)
     drift = user.speed_across if tuning.motion and abs(user.speed_across) > _DRIFT else 0.0
     shift = _way_to_next_lane(user.n, drift, scene.ego.lane_width)
-    seen_at = tuning.follower_reaction if user.s < scene.ego.s else math.inf
+    # The further we are in its lane already, the sooner one behind us answers for its gap.
+    apart = min(abs(user.n + shift - scene.ego.n) / scene.ego.lane_width, 1.0)
+    seen_at = max(tuning.follower_reaction * apart, _REACTION)
+    if user.s >= scene.ego.s:
+        seen_at = math.inf
     for step in range(len(row)):
         box = row[step]
         box.active = 1.0

@@ -138,7 +138,9 @@ def before_a_line(scene: Any, s: float) -> bool:
 
 
 @kernel
-def read_zones(scene: Any, zones: np.ndarray, outlook: Any, tuning: Any, step: float) -> None:
+def read_zones(
+    scene: Any, zones: np.ndarray, outlook: Any, tuning: Any, step: float, calm: float
+) -> None:
     """Copy the zones so that they cover every `s`. Spare ones lie beyond all reach."""
     blocked = _is_blocked(scene)
     for index in range(MAX_ZONES):
@@ -155,7 +157,7 @@ def read_zones(scene: Any, zones: np.ndarray, outlook: Any, tuning: Any, step: f
             zone.limit, zone.changes = tuning.top_speed, 0.0
             zone.first = zone.last = outlook.lane
         zone.limit, zone.last = max(zone.limit, 0.1), max(zone.last, zone.first)
-    if tuning.zone_edges:
+    if tuning.zone_edges and calm:
         _widen_zones_without_changes(zones, tuning, step)
     zones[0].first = min(zones[0].first, outlook.lane)
     zones[0].last = max(zones[0].last, outlook.lane)

@@ -43,6 +43,7 @@ class Limits(Settings):
     steering_cone: Annotated[float, Field(gt=0.0, le=1.0)]  # the paper's alpha
     bend_acceleration: Positive  # m/s², lateral
     lane_change_interval: Size  # s, the paper's t_min
+    lag: Positive | None  # m by which the position reference may lead the last plan
     coarse_after: Size  # s ahead, from which only every other step may change lane
     lane_changes: Annotated[int, Field(ge=0, le=100)]  # in one plan
 
@@ -155,7 +156,7 @@ class MipdmSettings(Settings):
     def tuning(self) -> np.ndarray:
         """The limits, margins and corrections as one `TUNING` record in an array, for kernels."""
         groups = (self.limits, self.margins, self.corrections)
-        values = [value for group in groups for value in group.model_dump().values()]
+        values = [value or 0.0 for group in groups for value in group.model_dump().values()]
         return np.array([(*values, self.prediction == "motion")], TUNING)
 
 

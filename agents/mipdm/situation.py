@@ -75,6 +75,7 @@ def survey_road(
     vehicles: np.ndarray,
     tunings: np.ndarray,
     course: float,
+    calm: float,
 ) -> float:
     """Fill in all that does not depend on other road users. Returns where the dense line starts.
 
@@ -83,7 +84,7 @@ def survey_road(
     scene, outlook, tuning = scenes[0], outlooks[0], tunings[0]
     line = route.rebuild_line(scene, points)
     route.place_ego(scene, line, stages, outlook, course)
-    route.read_zones(scene, zones, outlook, tuning, stages[-1].time - stages[-2].time)
+    route.read_zones(scene, zones, outlook, tuning, stages[-1].time - stages[-2].time, calm)
     route.fill_speed_profiles(line, zones, tuning, speeds)
     route.fill_fastest(line, zones, speeds, stages, tuning)
     route.fill_lateral_reach(scene, zones, stages, outlook, vehicles[0], tuning)

@@ -6,6 +6,8 @@ prediction: constant_velocity
 
 weights: {jerk: 0.0, lateral_acceleration: 0.0, commitment: 0.0}
 
+limits: {lag: null}
+
 # The paper's margins are constant.
 margins:
   along: 5.0

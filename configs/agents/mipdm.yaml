@@ -35,6 +35,7 @@ limits:
   steering_cone: 0.3
   bend_acceleration: 2.8
   lane_change_interval: 3.0
+  lag: 70.0
   coarse_after: 3.9
   lane_changes: 3
 
