@@ -47,7 +47,6 @@ def add_sampled_avoidance(program: Program, x: Columns, boxes: np.ndarray, origi
     """Equation (15): one of four disjoint regions for each obstacle, at the samples alone."""
     side = x.side[1:].transpose(1, 0, 2)
     program.bound(x.slack[1:], 0.0, 1.0)
-    program.bound(side, 0.0, 1.0)
     program.choose_one(side, only_implied=True)
 
     # A sample takes the box at the end of the step before it, else at the start of the next.
@@ -55,6 +54,7 @@ def add_sampled_avoidance(program: Program, x: Columns, boxes: np.ndarray, origi
     following = np.concatenate([boxes[:, 1:], boxes[:, -1:]], axis=1)
     edge = np.where(ended[..., None], boxes["edge"][:, :, 1], following["edge"][:, :, 0])
     margin = np.where(ended[..., None], boxes["margin"][:, :, 1], following["margin"][:, :, 0])
+    program.bound(side, 0.0, np.where(ended[..., None], boxes["open"], following["open"]))
     free = np.where(ended | (following["active"] > 0.0), 0.0, np.inf)[..., None]
     upper = OUTWARD * (origin * _ALONG - edge) - margin
     program.imply([side], [(-OUTWARD, x.position[1:]), (-margin, x.side_slack[1:])], upper + free)

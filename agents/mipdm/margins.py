@@ -19,7 +19,7 @@ _RECOVERY = 0.25  # m/s at which a lateral margin is won back
 _NEAR_PATH = 0.3  # m beside a core within which we count as behind or ahead of it
 _KEPT_SHARE = 0.6  # of the margin to a leader, which harder braking is worth
 _BRAKING_STEP = 0.5  # m/s²
-_STANDING = 0.5  # m/s
+_PULL_OUT = 10.0  # m behind an obstacle, where the rules for passing it are read
 _SLIGHT = 1e-3  # m
 
 
@@ -78,7 +78,7 @@ def excuse_follower(user: Any, stages: np.ndarray, row: np.ndarray) -> None:
 def add_safe_gap(
     scene: Any, zones: np.ndarray, stages: np.ndarray, row: np.ndarray, tuning: Any
 ) -> None:
-    """Behind a leader, keep a full stop within reach, and behind a parked one, room to pull out.
+    """Behind a leader, keep a full stop within reach, and behind a slow one, room to pull out.
 
     The stopping distance is convex in our speed, so its chord from the leader's speed to our
     greatest bounds it. Below the leader's speed the margin alone is enough.
@@ -90,13 +90,19 @@ def add_safe_gap(
         rear = box.edge[1, BEHIND]
         box.headway = tuning.reaction + (stage.v_max + box.speed) / (2.0 * tuning.safe_braking)
         box.gap = rear - box.margin[1, BEHIND] + box.headway * box.speed
-        if box.speed < _STANDING and not before_a_line(scene, rear):
-            zone, width = zone_at(zones, min(rear, stages[0].s)), scene.ego.lane_width
-            for side, lane in ((LEFT, zone.last), (RIGHT, zone.first)):
-                passing = box.edge[1, side] + OUTWARD[side] * box.margin[1, side]
-                if OUTWARD[side] * (lane * width - passing) > -tuning.across and not box.wedge:
-                    box.wedge = -OUTWARD[side] / tuning.steering_cone
-                    box.gap += box.wedge * passing
+        if before_a_line(scene, rear):
+            continue
+        zone, width = zone_at(zones, max(rear - _PULL_OUT, stages[0].s)), scene.ego.lane_width
+        for side, outermost in ((LEFT, zone.last), (RIGHT, zone.first)):
+            lane = outermost if zone.changes else scene.ego.lane
+            passing = box.edge[1, side] + OUTWARD[side] * box.margin[1, side]
+            has_room = OUTWARD[side] * (lane * width - passing) > -tuning.across
+            # Behind a faster leader, there is time to pull out while following it.
+            aside = passing - 0.5 * (box.edge[1, LEFT] + box.edge[1, RIGHT])
+            slow = box.speed * tuning.steering_cone * 0.5 * stages[-1].time < abs(aside)
+            if has_room and slow and not box.wedge:
+                box.wedge = -OUTWARD[side] / tuning.steering_cone
+                box.gap += box.wedge * passing
 
 
 @kernel

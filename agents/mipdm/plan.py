@@ -78,7 +78,7 @@ class Plan:
         first_held = steps[held.argmax()]
         stops = (held & (speed[steps + 1] < _STANDING)).any()
         if candidate >= FIRST_LINE:
-            words = "stop at the line" if stops else "slow down for the light"
+            words = "stop at the line" if stops else "slow down for the line"
             return [(first_held, words)] if held.any() else []
         name = _NAMES.get(self._kinds[candidate], "road user")
         if boxes["crossing"].any():

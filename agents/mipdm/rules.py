@@ -27,6 +27,8 @@ def close_line(
     edge = stop.s - 0.5 * vehicle.length
     if not stop.present or stages[0].s > edge + _OVER_THE_LINE:
         return
+    # Between samples a line is enough. At the samples alone, the box is the whole crossing.
+    cleared = edge + _OVER_THE_LINE if tuning.between_samples else stop.end + 0.5 * vehicle.length
     for step in range(len(row)):
         box, start, end = row[step], stages[step].time, stages[step + 1].time
         if stop.must_stop:
@@ -37,7 +39,7 @@ def close_line(
                 clip_window(box, start, end, closes, opens + _GREEN_DELAY)
         span_road(box)
         for at in range(2):
-            box.edge[at, BEHIND], box.edge[at, AHEAD] = edge, edge + _OVER_THE_LINE
+            box.edge[at, BEHIND], box.edge[at, AHEAD] = edge, cleared
             box.margin[at, BEHIND] = box.margin[at, AHEAD] = tuning.line
 
 

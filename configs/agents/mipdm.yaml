@@ -49,9 +49,9 @@ margins:
   leader_headway: 0.6
   follower_headway: 0.4
   along_growth: 0.2
-  time: 0.1
-  time_growth: 0.5
-  time_max: 1.5
+  time: 0.2
+  time_growth: 0.4
+  time_max: 2.4
   line: 1.0
   zone: 3.0
   reaction: 0.3

@@ -5,7 +5,7 @@ version: 1
 step: 0.3
 replan_period: null
 
-weights: {position: 2.0, lane_centre: 0.3, lateral_speed: 0.3, preferred_lane: 0.6}
+weights: {position: 0.5, lane_centre: 0.3, lateral_speed: 0.3, preferred_lane: 0.6}
 
 limits: {lateral_speed: 3.0, steering_cone: 0.45, bend_acceleration: 4.0}
 
