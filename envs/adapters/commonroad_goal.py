@@ -17,7 +17,10 @@ from .observer import Ego
 _ACROSS_STEP = 0.05  # m between the offsets at which the region is probed
 _ALONG_STEP = 0.1  # m, at least
 _MOST_ROWS = 1500
+_SEAM = 0.05  # m; narrower gaps between the lanelets of a goal do not split it
 _NARROWEST_SHARE = 0.25  # of a region's length may be too narrow for the box, and is left out
+_WIDTH_KEPT = 0.75  # of a long region's width, since the line wanders within its lane
+_LONG = 8.0  # m
 
 
 @dataclass(frozen=True)
@@ -114,7 +117,8 @@ def _inner_box(
         name: np.interp(s, all_s, line.points[name])[:, None]
         for name in line.points.dtype.names or ()
     }
-    inside = shapely.contains_xy(region, at["x"] - n * at["sin"], at["y"] + n * at["cos"])
+    whole = region.buffer(_SEAM).buffer(-_SEAM)
+    inside = shapely.contains_xy(whole, at["x"] - n * at["sin"], at["y"] + n * at["cos"])
     inside &= (at["right"] <= n) & (n <= at["left"])
     if not inside.any():
         raise UndrivableError("its goal is behind the start or beside the route that leads to it")
@@ -127,8 +131,8 @@ def _inner_box(
     rows = inside[:, column]
     to_left = np.cumprod(inside[:, column:], axis=1).sum(axis=1)
     to_right = np.cumprod(inside[:, column::-1], axis=1).sum(axis=1)
-    left = int(np.quantile(to_left[rows], _NARROWEST_SHARE))
-    right = int(np.quantile(to_right[rows], _NARROWEST_SHARE))
+    kept = _WIDTH_KEPT if np.ptp(s[rows]) > _LONG else 1.0
+    left, right = (math.ceil(kept * math.floor(np.quantile(cells[rows], _NARROWEST_SHARE))) for cells in (to_left, to_right))
     begin, end = _longest_run((to_left >= left) & (to_right >= right))
     return (
         float(s[begin]),

@@ -56,7 +56,8 @@ def find_stop_lines(
         elif signs & (_STOP_SIGNS | {"YIELD"}):
             found.append(StopLine(s, s, must_stop=bool(signs & _STOP_SIGNS), give_way=True))
     if not roads.successors(legs[-1].exit):
-        found.append(StopLine(float(bounds[-1]), float(bounds[-1]), closed=((-FAR, FAR),)))
+        # The road goes on where the map ends, but we may not, for as long as the episode lasts.
+        found.append(StopLine(float(bounds[-1]), float(bounds[-1]), closed=((-FAR, steps * dt),)))
     rules = [stop for stop in found if stop.closed or stop.give_way]
     return tuple(sorted(rules, key=lambda stop: stop.s))
 

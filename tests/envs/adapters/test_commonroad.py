@@ -16,7 +16,7 @@ from vehiclemodels.vehicle_dynamics_ks import vehicle_dynamics_ks
 from mipdm_gym import Scene, UserError, make_agent, make_env
 from mipdm_gym.envs.adapters import commonroad_vehicle
 from mipdm_gym.road import to_cartesian
-from mipdm_gym.scene import FAR
+
 from tests.envs.adapters import files as f
 
 IDLE = (0.0, 0.0)
@@ -51,7 +51,7 @@ def test_the_scene_holds_the_files_values(tmp_path):
     assert (scene.route.right[4], scene.route.left[4]) == pytest.approx((-1.75, 8.75), abs=1e-3)
     assert (user.s - ego.s, user.n, user.speed) == pytest.approx((30, 3.5, 8), abs=1e-2)
     assert (goal.s_min - ego.s, goal.s_max - ego.s) == pytest.approx((65, 75), abs=0.15)
-    assert (goal.n_min, goal.n_max) == pytest.approx((-1, 1), abs=0.06)
+    assert (goal.n_min, goal.n_max) == pytest.approx((-0.75, 0.75), abs=0.06)
     assert goal.tolist()[5:] == pytest.approx((5, 6, 4, 9, -0.1, 0.2), abs=1e-3)
 
 
@@ -111,7 +111,7 @@ def test_with_no_destination_the_route_goes_straight_on(tmp_path):
 
 def test_the_end_of_the_map_is_a_closed_line(tmp_path):
     env = load(tmp_path, f.one_lane(length=60.0), f.problem(f.goal((120, 120))))
-    assert first_scene(env).lines[0].opens == FAR
+    assert first_scene(env).lines[0].opens == pytest.approx(12, abs=1e-3)
     assert f.drive(env, IDLE)[0]["outcome"] == "off_road"
     assert f.drive(env, make_agent("idm", env))[0]["outcome"] == "success"
 
