@@ -210,6 +210,12 @@ class TrafficSpec(EgoSpec):
     events: Annotated[tuple[EventSpec, ...], Field(max_length=MAX_EVENTS)] = ()
     """One after the other."""
 
+    @model_validator(mode="after")
+    def _gap_needs_row(self) -> Self:
+        if self.gap and "count" not in self.model_fields_set:
+            raise Mistake("is for a row of road users, and needs a count", "gap")
+        return self
+
 
 class GoalSpec(Settings):
     """A place to reach in time; or, with no place, a distance to cover until time is up."""

@@ -53,7 +53,11 @@ def is_at_fault(stage: Any, episode: Any, ego: Any, other: Any) -> bool:
     road, standing = stage.roads[0], STANDING * stage.scale
     dx, dy = other.x - ego.x, other.y - ego.y
     if other.speed >= standing and dx * ego.cos + dy * ego.sin < _BEHIND * math.hypot(dx, dy):
-        return episode.time - episode.last_cut_in < CUT_IN_TIME
+        course = ego.heading - episode.heading_error
+        other_lane = nearest_lane(road, ego.n + dy * math.cos(course) - dx * math.sin(course))
+        edging_in = other_lane != ego.lane and _overhang(road, episode, ego) > 0.0
+        entered = max(episode.last_cut_in, episode.last_entry if other.road != 0 else -FAR)
+        return edging_in or episode.time - entered < CUT_IN_TIME
     if ego.speed < standing:
         return False
     x, y = ego.x + 0.5 * ego.length * ego.cos, ego.y + 0.5 * ego.length * ego.sin
@@ -110,7 +114,7 @@ def judge_rules(stage: Any, episode: Any, ego: Any, on_road: bool, counts: Any) 
             yielding = gives_way(crossing) and crossing.conflict_count > 0
             episode.intruding = yielding or missed or red
     if episode.intruding:
-        episode.last_cut_in = episode.time
+        episode.last_entry = episode.time
     return weight
 
 

@@ -138,7 +138,7 @@ BODY = _record(
 SEAT = _record("s n speed half_length half_width", "lanes rank order")
 EPISODE = _record(
     "time start_s lateral_speed wheels steering steering_offset heading_error target_speed "
-    "last_cut_in last_event",
+    "last_cut_in last_entry last_event",
     "steps count target_lane clash clashes_with",
     "speeding astray intruding",
     seeds=STREAM,

@@ -77,7 +77,7 @@ def _begin(stage: Any, episode: Any, ego: Any, seats: np.ndarray) -> None:
     episode.steps, episode.time, episode.start_s = 0, 0.0, ego.s
     episode.lateral_speed = episode.heading_error = episode.wheels = episode.steering = 0.0
     episode.speeding = episode.astray = episode.intruding = False
-    episode.last_cut_in = episode.last_event = -FAR
+    episode.last_cut_in = episode.last_entry = episode.last_event = -FAR
     ego.lane = nearest_lane(stage.roads[0], ego.n)
     ego.desired_speed = FAR  # so that nobody takes it for parked
     episode.target_lane, episode.target_speed = ego.lane, ego.speed

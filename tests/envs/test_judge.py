@@ -62,6 +62,11 @@ FAULTS = {
     "ran into a slower car": ("traffic: [{s: 40, speed: 4}]", "speed: 10", True),
     "hit from behind": (FROM_BEHIND, "speed: 10", False),
     "hit from behind while standing": (FROM_BEHIND, "speed: 0", False),
+    "hit from behind while edging into the next lane": (
+        "traffic: [{s: -8, lane: 1, offset: -0.3, speed: 40, lane_changes: false}]",
+        "speed: 10, offset: 1.7",
+        True,
+    ),
     "hit in the side while standing": (crossing_car(-12), "s: 40, speed: 0", False),
     "hit in the side within its lane": (crossing_car(-12), "s: 39.5, speed: 1", False),
     "hit in the side across two lanes": (crossing_car(-12), "s: 39.5, speed: 1, offset: 1.5", True),
@@ -107,8 +112,8 @@ def test_leaving_the_road_ends_the_episode(tmp_path, side):
     ],
 )
 def test_goals(tmp_path, goal, outcome, terminated, progress):
-    text = f"road: {{shape: [straight: 500], lanes: 2}}\nego: {{speed: 10}}\ngoal: {{{goal}, time: 10}}"
-    env = make(tmp_path, text)
+    road = "road: {shape: [straight: 500], lanes: 2}"
+    env = make(tmp_path, f"{road}\nego: {{speed: 10}}\ngoal: {{{goal}, time: 10}}")
     env.reset(seed=0)
     while not any((step := env.step(HOLD))[2:4]):
         assert "outcome" not in step[4]
