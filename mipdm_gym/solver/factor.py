@@ -7,6 +7,7 @@ from .jit import kernel
 from .memory import Flags, Floats, Ints, Struct, entry, inline, sized
 from .model import Model
 
+INSIDE, ABSENT = 0, -1
 LOST_PIVOT = 1e-15
 """A pivot below this share of its diagonal entry is rounding noise."""
 SUBSTITUTE_PIVOT = 1e-10
@@ -23,7 +24,7 @@ class Factor(Struct):
     border: Ints = sized("pivots")
     """The row of A that each pivot after the variables stands for."""
     pivot_of_row: Ints = sized("rows")
-    """The inverse of `border`; zero for a row inside the matrix."""
+    """The inverse of `border`, or INSIDE, or ABSENT."""
     diagonal: Floats = sized("variables")
     row_weight: Floats = sized("rows")
     """D and W, which the caller sets. A row of weight zero stays out of the matrix."""
@@ -63,11 +64,11 @@ def count_entries(start: Ints, index: Ints, parent: Ints, mark: Ints) -> int:
 
 @kernel
 def analyse(factor: Factor, model: Model) -> None:
-    """Find the pattern of L. It lies within that of the user's problem, so it always fits."""
+    """Find the pattern of L for the rows that have weight. It lies within the user's pattern."""
     size = model.n
     for i in range(model.m):
-        factor.pivot_of_row[i] = 0
-        if factor.is_long[model.row_origin[i]]:
+        factor.pivot_of_row[i] = INSIDE if factor.row_weight[i] > 0.0 else ABSENT
+        if factor.row_weight[i] > 0.0 and factor.is_long[model.row_origin[i]]:
             factor.pivot_of_row[i], factor.border[size] = size, i
             size += 1
     factor.size = size
@@ -101,7 +102,7 @@ def _find_row_pattern(factor: Factor, model: Model, k: int) -> None:
             end = _climb(factor, hessian.index[p], k, end)
         for p in range(columns.start[k], columns.start[k + 1]):
             i = columns.index[p]
-            if factor.pivot_of_row[i] == 0:
+            if factor.pivot_of_row[i] == INSIDE:
                 # A row's variables form a clique: the first one's ancestors include the others.
                 end = _climb(factor, rows.index[rows.start[i]], k, end)
     else:
@@ -133,8 +134,7 @@ def factorise(factor: Factor, model: Model) -> int:
         if k < model.n:
             assembled = _assemble_column(factor, model, k)
         else:
-            weight = factor.row_weight[factor.border[k]]
-            assembled = -1.0 / weight if weight > 0.0 else -1.0
+            assembled = -1.0 / factor.row_weight[factor.border[k]]
         pivot = assembled
         for e in range(factor.row_start[k], factor.row_start[k + 1]):
             j, place = factor.column[e], factor.place[e]
@@ -167,9 +167,9 @@ def _assemble_column(factor: Factor, model: Model, k: int) -> float:
             work[hessian.index[p]] = hessian.value[p]
     for p in range(columns.start[k], columns.start[k + 1]):
         i = columns.index[p]
-        if factor.row_weight[i] == 0.0:
+        if factor.pivot_of_row[i] == ABSENT:
             continue
-        if factor.pivot_of_row[i] > 0:
+        if factor.pivot_of_row[i] != INSIDE:
             work[factor.pivot_of_row[i]] = columns.value[p]
             continue
         scaled = factor.row_weight[i] * columns.value[p]

@@ -2,7 +2,7 @@
 
 from math import sqrt
 
-from .factor import factorise, substitute
+from .factor import ABSENT, analyse, factorise, substitute
 from .iterate import Iterate
 from .jit import kernel
 from .memory import inline
@@ -13,8 +13,8 @@ STEP_FRACTION = 0.995
 
 
 @kernel
-def build_matrix(it: Iterate) -> int:
-    """Factor the Newton matrix. Returns the number of pivots lost to rounding."""
+def build_matrix(it: Iterate, fresh: bool) -> int:
+    """Factor the Newton matrix, `fresh` for a new QP. Returns the pivots lost to rounding."""
     qp, factor = it.qp, it.factor
     n = qp.n
     softness = it.regularisation / it.cost_unit
@@ -35,6 +35,9 @@ def build_matrix(it: Iterate) -> int:
         factor.diagonal[j] = it.weight[j]
     for i in range(qp.m):
         factor.row_weight[i] = it.weight[n + i]
+        fresh |= (it.weight[n + i] > 0.0) == (factor.pivot_of_row[i] == ABSENT)
+    if fresh:
+        analyse(factor, qp)
     return factorise(factor, qp)
 
 
@@ -72,7 +75,7 @@ def _improve_direction(it: Iterate, first: bool) -> None:
     for k in range(n, factor.size):
         i = factor.border[k]
         change[k] = 0.0
-        if first and it.weight[n + i] > 0.0:
+        if first:
             change[k] = it.dual_step[n + i] / it.weight[n + i]
             it.step[n + i] = -change[k]
             it.row_work[i] = it.dual_step[n + i] = 0.0
@@ -89,8 +92,7 @@ def _improve_direction(it: Iterate, first: bool) -> None:
     add_transposed(qp.columns, n, change, it.row_work)
     for k in range(n, factor.size):
         i = factor.border[k]
-        if it.weight[n + i] > 0.0:
-            it.row_work[i] = change[k] / it.weight[n + i]
+        it.row_work[i] = change[k] / it.weight[n + i]
     for i in range(qp.m):
         it.step[n + i] -= it.row_work[i]
         it.dual_step[n + i] -= it.weight[n + i] * it.row_work[i]

@@ -2,7 +2,6 @@
 
 from math import inf
 
-from .factor import analyse
 from .iterate import Iterate, dual_bound, evaluate, find_units, list_sides, proves_infeasible
 from .jit import kernel
 from .memory import Floats, Struct, sized
@@ -71,7 +70,6 @@ class Relaxation(Struct):
 def begin(relaxation: Relaxation) -> None:
     """Start on the QP that is now in the iterate's model."""
     it = relaxation.iterate
-    analyse(it.factor, it.qp)
     list_sides(it)
     relaxation.bound = -inf
     relaxation.attempt = 0
@@ -186,7 +184,7 @@ def resume(relaxation: Relaxation, work_limit: int) -> int:
         relaxation.age += 1
         relaxation.iterations += 1
         relaxation.work += 100 + it.factor.operations + 10 * (it.qp.rows.start[it.qp.m] + it.sides)
-        _adapt_regularisation(relaxation, build_matrix(it))
+        _adapt_regularisation(relaxation, build_matrix(it, relaxation.age == 1))
         find_direction(it, 0.0, 0.0)
         relaxation.last_step = 0.0
         if not _wake_crossed(relaxation, 1.0):

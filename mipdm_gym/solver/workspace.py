@@ -19,8 +19,12 @@ from .relaxation import Relaxation
 from .state import Search, Switches
 from .tree import Tree
 
+Indices = NDArray[np.intp]
+
 LONG_ROW = 40
 """No row with fewer entries than this borders the Newton matrix."""
+LONG_SPAN = 8
+"""A few rows that reach over more stages than this do, so that the rest stays banded."""
 MAX_FACTOR_ENTRIES = 200_000_000
 
 
@@ -28,8 +32,11 @@ def allocate(problem: Miqp, switches: Switches, open_nodes: int) -> Search:
     m, n = problem.A.shape
     problem.integer.flags.writeable = False  # A later change would go unnoticed.
     integers = int(problem.integer.sum())
-    is_long = _long_rows(problem.A)
-    order, factor_entries = _elimination_order(problem, is_long)
+    stage = np.zeros(n, int) if problem.stage is None else problem.stage
+    first_stage, row_stage = _stage_range(problem.A, stage)
+    span = row_stage - first_stage
+    is_long = _long_rows(problem.A, span)
+    order, factor_entries = _elimination_order(problem, is_long, _likely_set_members(problem, span))
     reserve = 2 * integers + 256 if integers else 0
     sizes = {
         "variables": n,
@@ -47,9 +54,6 @@ def allocate(problem: Miqp, switches: Switches, open_nodes: int) -> Search:
         "nodes": open_nodes + reserve if integers else 1,
         "tune": 32,
     }
-    stage = np.zeros(n, int) if problem.stage is None else problem.stage
-    row_stage = np.zeros(m, int)
-    np.maximum.at(row_stage, _row_of_entries(problem.A), stage[problem.A.indices])
     model = allocate_model(sizes)
     iterate = Iterate(sizes, qp=allocate_model(sizes), factor=Factor(sizes, is_long=is_long))
     relaxation = Relaxation(sizes, iterate=iterate)
@@ -71,7 +75,7 @@ def allocate(problem: Miqp, switches: Switches, open_nodes: int) -> Search:
     )
 
 
-def _row_of_entries(matrix: sparse.csr_array) -> NDArray[np.intp]:
+def _row_of_entries(matrix: sparse.csr_array) -> Indices:
     return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
 
 
@@ -79,32 +83,49 @@ def _pattern(matrix: sparse.csr_array) -> sparse.csr_array:
     return sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
 
 
-def _long_rows(rows: sparse.csr_array) -> Flags:
+def _stage_range(rows: sparse.csr_array, stage: NDArray[np.int_]) -> tuple[Indices, Indices]:
+    """Each row's first and last stage."""
+    filled = np.diff(rows.indptr) > 0
+    first, last = np.zeros((2, rows.shape[0]), np.intp)
+    first[filled] = stage[rows.indices[rows.indptr[:-1][filled]]]
+    last[filled] = stage[rows.indices[rows.indptr[1:][filled] - 1]]
+    return first, last
+
+
+def _long_rows(rows: sparse.csr_array, span: Indices) -> Flags:
     """The rows that fill in less as a border of the Newton matrix than inside it."""
     n = rows.shape[1]
-    lengths = np.diff(rows.indptr)
-    is_long = lengths > max(LONG_ROW, 3 * np.sqrt(n))
+    is_long = np.diff(rows.indptr) > max(LONG_ROW, 3 * np.sqrt(n))
+    if (span > LONG_SPAN).sum() <= LONG_SPAN:
+        is_long |= span > LONG_SPAN
     return is_long if is_long.sum() < n / 2 else np.zeros_like(is_long)
 
 
-def _likely_set_members(problem: Miqp) -> Flags:
-    """Cost-free integers that some row sums. The numbers may change, so this is only a guess."""
+def _likely_set_members(problem: Miqp, span: Indices) -> Flags:
+    """A guess from the pattern alone, as the numbers may change.
+
+    A set's row lies within a stage, holds only integers, and is the shortest such of each member.
+    """
     rows = problem.A
-    free = problem.integer & (problem.q == 0.0) & (np.diff(problem.P.indptr) == 0)
-    owner = _row_of_entries(rows)
-    spoilt = owner[~free[rows.indices] | (rows.data != 1.0)]
-    members = np.zeros(len(free), bool)
-    members[rows.indices[~np.isin(owner, spoilt)]] = True
+    owner, lengths = _row_of_entries(rows), np.diff(rows.indptr)
+    eligible = problem.integer & (np.diff(problem.P.indptr) == 0)
+    plausible = (span == 0) & (lengths > 1)
+    plausible[owner[~eligible[rows.indices]]] = False
+    shortest = np.full(rows.shape[1], np.inf)
+    np.minimum.at(shortest, rows.indices, np.where(plausible, lengths, np.inf)[owner])
+    plausible[owner[shortest[rows.indices] < lengths[owner]]] = False
+    members = np.zeros(rows.shape[1], bool)
+    members[rows.indices[plausible[owner]]] = problem.stage is not None
     return members
 
 
-def _elimination_order(problem: Miqp, is_long: Flags) -> tuple[NDArray[np.intp], int]:
+def _elimination_order(problem: Miqp, is_long: Flags, rare: Flags) -> tuple[Indices, int]:
     """A minimum-degree order of the variables, and the size of the factor in that order."""
     rows = _pattern(problem.A)
     short, border = rows[~is_long], rows[is_long]
     graph = _pattern(problem.P) + short.T @ short
     # Order for the graph that the relaxations really have: set members are rarely in them.
-    present = sparse.diags_array(1.0 - _likely_set_members(problem))
+    present = sparse.diags_array(1.0 - rare)
     usual = present @ graph @ present
     dominant = sparse.csc_array(usual + sparse.diags_array(usual.sum(axis=0) + 1.0))
     options = {"SymmetricMode": True}
@@ -122,9 +143,7 @@ def _elimination_order(problem: Miqp, is_long: Flags) -> tuple[NDArray[np.intp],
     return order, entries
 
 
-def _source(
-    problem: Miqp, sizes: dict[str, int], order: NDArray[np.intp], row_order: NDArray[np.intp]
-) -> Source:
+def _source(problem: Miqp, sizes: dict[str, int], order: Indices, row_order: Indices) -> Source:
     P, A = problem.P, problem.A
     position = np.argsort(order)
     nothing = {"starts": 0, "entries": 0}
