@@ -18,6 +18,7 @@ CHANGES: list[dict[str, Any]] = [
     {"probing_work": 0},
     {"probing_after": 0},
     {"defer_sets": False},
+    {"cost_fixing": False},
     {"pseudo_costs": False},
     {"reliability": 1},
     {"active_set": False},

@@ -4,15 +4,18 @@ A *set* is a group of cost-free binaries of which exactly one is 1. A *candidate
 integer or a set with no member that fits, and its *options* are the children that it would have.
 """
 
-from math import inf
+from math import inf, sqrt
 
 import numpy as np
 
 from .jit import kernel
 from .memory import Flags, Floats, Ints, Struct, inline, sized
-from .model import Box, Model, dot
+from .model import Box, Model, clamp, dot
+from .pseudo_costs import PseudoCosts, expected_rate
 
-LEAST_GAIN = 1e-6
+LEAST_GAIN, MOST_GAIN = 1e-6, 1e30
+PATH_BONUS = 2.0
+"""The factor on the score of a variable that the last solve branched on."""
 
 
 class Brancher(Struct):
@@ -37,17 +40,13 @@ class Brancher(Struct):
     distance: Floats = sized("options")
     """How far an option is from the relaxed solution."""
     record: Ints = sized("options")
-    """Where an option's pseudo-cost is kept: twice the user's index, plus one for upwards."""
     bound: Floats = sized("options")
-    gain_sum: Floats = sized("directions")
-    gain_count: Floats = sized("directions")
-    """Pseudo-costs: the rises of the bound for a unit of distance, as seen so far."""
-    kind_sum: Floats = sized("kinds")
-    kind_count: Floats = sized("kinds")
-    """The same over all integers, and over all sets."""
+    """What is proved of an option, by a trial or by cost fixing; else minus infinity."""
+    costs: PseudoCosts
+    urgency: Floats
+    """By the user's index: early decisions settle more, so their scores weigh more."""
     on_last_path: Flags = sized("variables")
     """By the user's index: whether the last solve branched on it to reach its solution."""
-    tune: Floats
 
 
 @kernel
@@ -258,25 +257,14 @@ def split_any_integer(brancher: Brancher, box: Box) -> None:
 
 
 @kernel
-def learn(brancher: Brancher, j: int, record: int, gain: float) -> None:
-    """Note that branching on variable j raised the bound by `gain` for a unit of distance."""
-    kind = int(brancher.set_of[j] >= 0)
-    brancher.gain_sum[record] += gain
-    brancher.gain_count[record] += 1.0
-    brancher.kind_sum[kind] += gain
-    brancher.kind_count[kind] += 1.0
+def kind_of(brancher: Brancher, j: int) -> int:
+    return int(brancher.set_of[j] >= 0)
 
 
 @kernel
 def expected_gain(brancher: Brancher, option: int) -> float:
-    record, kind = brancher.record[option], int(brancher.set_of[brancher.variable[option]] >= 0)
-    prior = brancher.tune[10] if kind else 1.0
-    usual = (brancher.kind_sum[kind] + prior) / (brancher.kind_count[kind] + 1.0)
-    weight = brancher.tune[11]
-    rate = (brancher.gain_sum[record] + weight * usual) / (brancher.gain_count[record] + weight)
-    if brancher.tune[12] > 0:
-        rate = prior
-    return rate * brancher.distance[option]
+    kind = kind_of(brancher, brancher.variable[option])
+    return expected_rate(brancher.costs, brancher.record[option], kind) * brancher.distance[option]
 
 
 @kernel
@@ -284,18 +272,19 @@ def score_candidates(brancher: Brancher, parent_bound: float, cutoff: float) -> 
     """Score each candidate by its two weakest children, and return the best."""
     best = 0
     for c in range(brancher.candidates):
-        weakest = second = inf
-        favoured = False
+        weakest = second = MOST_GAIN
+        weight = 0.0
         for option in range(brancher.first_option[c], brancher.first_option[c + 1]):
             gain = expected_gain(brancher, option)
             if brancher.bound[option] > -inf:
                 gain = min(brancher.bound[option], cutoff) - parent_bound
-            gain = min(max(gain, LEAST_GAIN), 1e30)
+            gain = clamp(gain, LEAST_GAIN, MOST_GAIN)
             weakest, second = min(weakest, gain), min(second, max(weakest, gain))
-            favoured |= brancher.on_last_path[brancher.record[option] >> 1]
-        brancher.score[c] = weakest * min(second, 1e30) ** brancher.tune[13]
-        if favoured:
-            brancher.score[c] *= brancher.tune[14]
+            j = brancher.model.origin[brancher.variable[option]]
+            weight = max(
+                weight, brancher.urgency[j] * (PATH_BONUS if brancher.on_last_path[j] else 1.0)
+            )
+        brancher.score[c] = weight * weakest * sqrt(second)
         if brancher.score[c] > brancher.score[best]:
             best = c
     return best

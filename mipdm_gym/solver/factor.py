@@ -15,6 +15,8 @@ SUBSTITUTE_PIVOT = 1e-10
 
 
 class Factor(Struct):
+    stale: bool
+    """The caller sets this when the model is a new one."""
     size: int
     """Variables and bordering rows."""
     operations: int
@@ -28,6 +30,8 @@ class Factor(Struct):
     diagonal: Floats = sized("variables")
     row_weight: Floats = sized("rows")
     """D and W, which the caller sets. A row of weight zero stays out of the matrix."""
+    assembled: Floats = sized("pivots")
+    """The matrix's diagonal."""
     pivot: Floats = sized("pivots")
     inverse_pivot: Floats = sized("pivots")
     start: Ints = sized("pivots")
@@ -63,7 +67,7 @@ def count_entries(start: Ints, index: Ints, parent: Ints, mark: Ints) -> int:
 
 
 @kernel
-def analyse(factor: Factor, model: Model) -> None:
+def _analyse(factor: Factor, model: Model) -> None:
     """Find the pattern of L for the rows that have weight. It lies within the user's pattern."""
     size = model.n
     for i in range(model.m):
@@ -129,13 +133,18 @@ def _climb(factor: Factor, j: int, k: int, end: int) -> int:
 @kernel
 def factorise(factor: Factor, model: Model) -> int:
     """Assemble and factor the matrix, column by column. Returns the number of lost pivots."""
+    stale, factor.stale = factor.stale, False
+    for i in range(model.m):
+        stale |= (factor.row_weight[i] > 0.0) == (factor.pivot_of_row[i] == ABSENT)
+    if stale:
+        _analyse(factor, model)
     work, value, lost = factor.work, factor.value, 0
     for k in range(factor.size):
         if k < model.n:
             assembled = _assemble_column(factor, model, k)
         else:
             assembled = -1.0 / factor.row_weight[factor.border[k]]
-        pivot = assembled
+        pivot = factor.assembled[k] = assembled
         for e in range(factor.row_start[k], factor.row_start[k + 1]):
             j, place = factor.column[e], factor.place[e]
             scaled = value[place] * factor.pivot[j]
@@ -191,3 +200,32 @@ def substitute(factor: Factor, x: Floats) -> None:
         x[j] *= factor.inverse_pivot[j]
     for e in range(entries - 1, -1, -1):
         x[factor.column[e]] -= factor.value[factor.place[e]] * x[factor.row[e]]
+
+
+@kernel
+def invert_diagonal(factor: Factor, diagonal: Floats) -> float:
+    """The diagonal of the inverse, by Takahashi's recurrence. It overwrites L with the inverse.
+
+    Returns the factor by which that diagonal can magnify relative errors in the matrix.
+    """
+    condition = 0.0
+    column, total, value = factor.work, factor.pivot, factor.value
+    for j in range(factor.size - 1, -1, -1):
+        first, end = factor.start[j], factor.start[j + 1]
+        for p in range(first, end):
+            column[factor.index[p]], total[factor.index[p]] = value[p], 0.0
+        for p in range(first, end):
+            k = factor.index[p]
+            own = value[p] * diagonal[k]
+            for t in range(factor.start[k], factor.start[k + 1]):
+                total[factor.index[t]] += value[p] * value[t]
+                own += column[factor.index[t]] * value[t]
+            total[k] += own
+        entry = factor.inverse_pivot[j]
+        for p in range(first, end):
+            k = factor.index[p]
+            entry += value[p] * total[k]
+            value[p], column[k] = -total[k], 0.0
+        diagonal[j] = entry
+        condition += abs(entry * factor.assembled[j])
+    return condition

@@ -37,6 +37,7 @@ class Iterate(Struct):
     """The weight that holds a step in the variables back."""
     refinements: int
     objective: float
+    step_fraction: float
     mu: float
     infeasibility: float
     """The largest primal residual, in units."""
@@ -57,6 +58,7 @@ class Iterate(Struct):
     diagonal: Floats = sized("variables")
     """That entry for every variable."""
     right_side: Floats = sized("pivots")
+    radius: Floats = sized("pivots")
     row_work: Floats = sized("rows")
     equality: Ints = sized("rows")
     quantity: Ints = sized("sides")
@@ -64,6 +66,8 @@ class Iterate(Struct):
     limit: Floats = sized("sides")
     slack: Floats = sized("sides")
     multiplier: Floats = sized("sides")
+    inverse_slack: Floats = sized("sides")
+    inverse_multiplier: Floats = sized("sides")
     side_weight: Floats = sized("sides")
     side_error: Floats = sized("sides")
     slack_step: Floats = sized("sides")
@@ -132,16 +136,23 @@ def _middle(smallest: float, largest: float) -> float:
 
 
 @kernel
-def evaluate(it: Iterate) -> None:
-    """Update the activities, gradient, multipliers and residual measures after a step."""
-    qp, value, dual = it.qp, it.value, it.dual
+def find_activities(it: Iterate) -> None:
+    qp = it.qp
     n = qp.n
     for i in range(qp.m):
         it.row_work[i] = 0.0
-        dual[n + i] = dual[n + i] if qp.lower[i] == qp.upper[i] else 0.0
-    add_transposed(qp.columns, n, value, it.row_work)
+    add_transposed(qp.columns, n, it.value, it.row_work)
     for i in range(qp.m):
-        value[n + i] = it.row_work[i]
+        it.value[n + i] = it.row_work[i]
+
+
+@kernel
+def evaluate(it: Iterate) -> None:
+    """Update the gradient, multipliers and residual measures, given the activities."""
+    qp, value, dual = it.qp, it.value, it.dual
+    n = qp.n
+    for i in range(qp.m):
+        dual[n + i] = dual[n + i] if qp.lower[i] == qp.upper[i] else 0.0
     for j in range(n):
         dual[j] = 0.0
         it.gradient[j] = qp.q[j]

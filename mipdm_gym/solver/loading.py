@@ -4,7 +4,7 @@ from math import inf
 
 import numpy as np
 
-from .factor import Factor, analyse, factorise
+from .factor import Factor, factorise
 from .jit import kernel
 from .memory import Flags, Floats, Ints, Struct, sized
 from .model import RELATIVE_TOLERANCE, Model, Sparse, dot, index_columns
@@ -143,7 +143,7 @@ def is_convex(source: Source, model: Model, factor: Factor) -> bool:
             if hessian.index[p] == j:
                 factor.diagonal[j] += CONVEXITY * hessian.value[p]
     index_columns(model)
-    analyse(factor, model)
+    factor.stale = True
     if factorise(factor, model) > 0:
         return False
     for p in range(entries):

@@ -208,8 +208,8 @@ def objective_at(model: Model, x: Floats) -> float:
 
 
 @kernel
-def satisfies_rows(model: Model, x: Floats, leniency: float) -> bool:
-    """Whether no row is violated by more than `leniency` times its tolerance."""
+def satisfies_rows(model: Model, x: Floats) -> bool:
+    """Whether no row is violated by more than its tolerance."""
     rows = model.rows
     for i in range(model.m):
         activity = size = 0.0
@@ -217,7 +217,7 @@ def satisfies_rows(model: Model, x: Floats, leniency: float) -> bool:
             term = rows.value[p] * x[rows.index[p]]
             activity += term
             size += abs(term)
-        allowed = leniency * (model.tolerance[i] + RELATIVE_TOLERANCE * size)
+        allowed = model.tolerance[i] + RELATIVE_TOLERANCE * size
         if not model.lower[i] - allowed <= activity <= model.upper[i] + allowed:
             return False
     return True

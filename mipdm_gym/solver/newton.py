@@ -2,19 +2,19 @@
 
 from math import sqrt
 
-from .factor import ABSENT, analyse, factorise, substitute
+from .factor import factorise, substitute
 from .iterate import Iterate
 from .jit import kernel
 from .memory import inline
 from .model import add_transposed
 
-STEP_FRACTION = 0.995
-"""The least share of the way to the boundary that a step goes."""
+CAREFUL_FRACTION = 0.99
+"""The share of the way to the boundary that equal primal and dual steps go."""
 
 
 @kernel
-def build_matrix(it: Iterate, fresh: bool) -> int:
-    """Factor the Newton matrix, `fresh` for a new QP. Returns the pivots lost to rounding."""
+def build_matrix(it: Iterate) -> int:
+    """Factor the Newton matrix. Returns the pivots lost to rounding."""
     qp, factor = it.qp, it.factor
     n = qp.n
     softness = it.regularisation / it.cost_unit
@@ -28,6 +28,8 @@ def build_matrix(it: Iterate, fresh: bool) -> int:
     for c in range(it.awake):
         k, z = it.quantity[c], it.multiplier[c]
         give = softness * it.unit[k] * it.unit[k] if k >= n else 0.0
+        inverse = 1.0 / (it.slack[c] * z)
+        it.inverse_slack[c], it.inverse_multiplier[c] = z * inverse, it.slack[c] * inverse
         it.side_weight[c] = z / (it.slack[c] + give * z)
         it.weight[k] += it.side_weight[c]
         it.slack_step[c] = it.multiplier_step[c] = 0.0
@@ -35,9 +37,6 @@ def build_matrix(it: Iterate, fresh: bool) -> int:
         factor.diagonal[j] = it.weight[j]
     for i in range(qp.m):
         factor.row_weight[i] = it.weight[n + i]
-        fresh |= (it.weight[n + i] > 0.0) == (factor.pivot_of_row[i] == ABSENT)
-    if fresh:
-        analyse(factor, qp)
     return factorise(factor, qp)
 
 
@@ -53,7 +52,8 @@ def find_direction(it: Iterate, target: float, correction: float) -> None:
         it.dual_step[k] = it.weight[k] * (it.value[k] - qp.upper[k - n])
     for c in range(it.awake):
         k = it.quantity[c]
-        wanted = (target - correction * it.slack_step[c] * it.multiplier_step[c]) / it.multiplier[c]
+        product = target - correction * it.slack_step[c] * it.multiplier_step[c]
+        wanted = product * it.inverse_multiplier[c]
         it.slack_step[c] = wanted - it.slack[c]
         it.side_error[c] = wanted - it.sign[c] * (it.limit[c] - it.value[k])
         it.dual_step[k] += it.sign[c] * it.side_weight[c] * it.side_error[c]
@@ -62,7 +62,7 @@ def find_direction(it: Iterate, target: float, correction: float) -> None:
     for c in range(it.awake):
         change = it.side_weight[c] * (it.sign[c] * it.step[it.quantity[c]] + it.side_error[c])
         it.multiplier_step[c] = change
-        it.slack_step[c] -= it.slack[c] / it.multiplier[c] * change
+        it.slack_step[c] -= it.slack[c] * it.inverse_multiplier[c] * change
 
 
 @kernel
@@ -103,9 +103,9 @@ def longest_steps(it: Iterate) -> tuple[float, float]:
     """How far the slacks, and the multipliers, can go before one of them reaches zero."""
     primal = dual = 1e-3
     for c in range(it.awake):
-        shrink = -it.slack_step[c] / it.slack[c]
+        shrink = -it.slack_step[c] * it.inverse_slack[c]
         primal = primal if primal > shrink else shrink
-        shrink = -it.multiplier_step[c] / it.multiplier[c]
+        shrink = -it.multiplier_step[c] * it.inverse_multiplier[c]
         dual = dual if dual > shrink else shrink
     return 1.0 / primal, 1.0 / dual
 
@@ -126,7 +126,7 @@ def correct_and_step(it: Iterate, together: bool) -> float:
         trust = min(1.0, 3.0 * sqrt(primal * dual))
         find_direction(it, ratio * ratio * ratio * it.mu, trust)
         primal, dual = longest_steps(it)
-        fraction = 0.99 if together else max(STEP_FRACTION, 1.0 - max(ratio, 1e-5))
+        fraction = CAREFUL_FRACTION if together else max(it.step_fraction, 1.0 - max(ratio, 1e-7))
         primal, dual = min(fraction * primal, 1.0), min(fraction * dual, 1.0)
         if together:
             primal = dual = min(primal, dual)

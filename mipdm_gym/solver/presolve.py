@@ -8,7 +8,7 @@ from .jit import kernel
 from .memory import Flags, Struct, inline, sized
 from .model import RELATIVE_TOLERANCE, ROUNDING, Box, Model, clamp, copy_box
 
-MAX_SWEEPS = 8
+MAX_SWEEPS = 12
 """Passes over the rows in one propagation, forward and backward in turn."""
 LEAST_GAIN = 0.05
 """The share of a continuous variable's range that a new bound must cut to be worth following."""

@@ -2,9 +2,17 @@
 
 from math import inf
 
-from .iterate import Iterate, dual_bound, evaluate, find_units, list_sides, proves_infeasible
+from .iterate import (
+    Iterate,
+    dual_bound,
+    evaluate,
+    find_activities,
+    find_units,
+    list_sides,
+    proves_infeasible,
+)
 from .jit import kernel
-from .memory import Floats, Struct, sized
+from .memory import Floats, Struct, inline, sized
 from .model import clamp, objective_at, satisfies_rows
 from .newton import build_matrix, correct_and_step, find_direction, wake
 
@@ -13,7 +21,7 @@ PAUSED, ROUGH, SOLVED, CUT_OFF, INFEASIBLE, STALLED = range(6)
 ABSOLUTE_GAP = 1e-6
 GAP_SHARE = 0.1
 """The share of the search's gap that a relaxation may use up."""
-ROUGH_GAP = 1e-2
+ROUGH_GAP = 0.1
 ROUGH_INFEASIBILITY = 1e-3
 """A relaxation this close to its optimum is good enough to branch on."""
 
@@ -27,12 +35,19 @@ EQUAL_STEPS = (False, False, True, True)
 MAX_ITERATIONS = (35, 150, 200, 200)
 LEAST_REGULARISATION, MOST_REGULARISATION = 1e-14, 1e-3
 
-WARM_SLACK = 0.1
-WARM_MU = 0.01
-WATCH_DISTANCE = 0.3
-"""In units: a side further than this from the warm start begins outside the Newton step."""
-MAX_WAKINGS = 3
-"""After this many rounds of waking the sides that a step crossed, all are woken."""
+# A warm start, in units: first for a node of a tree, whose new rows cut the last solution off,
+# then for a plain QP that is solved again, whose active set has hardly changed.
+WARM_MU = (0.03, 1e-6)
+WARM_SLACK = (1.0, 0.1)
+NEAR_BOUND = (1.01, 0.01)
+NEAR_ROW = (0.5, 0.001)
+VIOLATION_SLACK = 0.3
+"""The slack that a violated side starts with, for each unit of its violation."""
+WAKING_MU = 0.01
+MAX_WAKINGS = 4
+"""After so many steps that crossed a watched side, all sides are woken."""
+STEP_FRACTION, WARM_STEP_FRACTION = 0.995, (0.995, 0.9999)
+"""The least share of the way to the boundary that a step goes."""
 
 
 class Relaxation(Struct):
@@ -43,16 +58,18 @@ class Relaxation(Struct):
     """The method stops as soon as its bound reaches this."""
     rough: bool
     """Whether to report `ROUGH` on the way."""
+    plain: int
+    """1 if the problem has no integers, else 0."""
     bound: float
     """The best lower bound proved so far."""
     attempt: int
     age: int
-    """Iterations in this attempt."""
+    """Iterations in this attempt; -1 before its start."""
     wakings: int
-    held_back: bool
-    """Whether the last step cut the infeasibility by less than its length promised."""
     last_step: float
     last_infeasibility: float
+    held_back: bool
+    """Whether the last step cut the infeasibility by less than its length promised."""
     iterations: int
     work: int
     warm: bool
@@ -63,105 +80,15 @@ class Relaxation(Struct):
     """By the indices of the user's problem, so that they carry over to any later QP."""
     x: Floats = sized("variables")
     """The iterate, moved into the box."""
-    tune: Floats = sized("tune")
 
 
 @kernel
 def begin(relaxation: Relaxation) -> None:
     """Start on the QP that is now in the iterate's model."""
-    it = relaxation.iterate
-    list_sides(it)
+    list_sides(relaxation.iterate)
+    relaxation.iterate.factor.stale = True
     relaxation.bound = -inf
-    relaxation.attempt = 0
-    relaxation.age = -1
-
-
-@kernel
-def _start_attempt(relaxation: Relaxation) -> None:
-    it, attempt = relaxation.iterate, relaxation.attempt
-    qp = it.qp
-    n, warm = qp.n, relaxation.warm and attempt == 0
-    it.regularisation, it.refinements = REGULARISATION[attempt], REFINEMENTS[attempt]
-    it.proximity, relaxation.held_back = PROXIMITY[attempt], False
-    find_units(it, SCALING_PASSES[attempt])
-    for j in range(n):
-        guess = relaxation.last_point[qp.origin[j]] if warm else 0.0
-        it.value[j] = clamp(guess, qp.box.lb[j], qp.box.ub[j])
-    for i in range(qp.m):
-        it.dual[n + i] = relaxation.last_row_dual[qp.row_origin[i]] if warm else 0.0
-    it.awake = relaxation.age = relaxation.wakings = 0
-    relaxation.last_step, relaxation.last_infeasibility = 1.0, inf
-    evaluate(it)
-    if warm:
-        _start_warm(relaxation)
-    else:
-        _start_cold(it, START_DISTANCE[attempt])
-
-
-@kernel
-def _start_cold(it: Iterate, distance: float) -> None:
-    """Start well inside, by as much as the point is infeasible, with equal products."""
-    violation, force = max(1.0, it.infeasibility), it.cost_unit
-    for c in range(it.sides):
-        k = it.quantity[c]
-        violation = max(violation, it.sign[c] * (it.value[k] - it.limit[c]) / it.unit[k])
-    for j in range(it.qp.n):
-        force = max(force, abs(it.gradient[j]) * it.unit[j])
-    distance *= violation
-    for c in range(it.sides):
-        k = it.quantity[c]
-        it.slack[c] = max(it.sign[c] * (it.limit[c] - it.value[k]), distance * it.unit[k])
-        it.multiplier[c] = distance * force / it.slack[c]
-    it.awake = it.sides
-
-
-@kernel
-def _start_warm(relaxation: Relaxation) -> None:
-    """Start from the last solution, moved a little inside."""
-    it = relaxation.iterate
-    qp = it.qp
-    n = qp.n
-    tune = relaxation.tune
-    for c in range(it.sides):
-        k = it.quantity[c]
-        if k < n:
-            last = it.sign[c] * relaxation.last_bound_dual[qp.origin[k]]
-            last = max(last, -it.sign[c] * it.reduced_cost[k] * tune[3])
-        else:
-            last = it.sign[c] * relaxation.last_row_dual[qp.row_origin[k - n]]
-        room = it.sign[c] * (it.limit[c] - it.value[k])
-        if not relaxation.active_set or room < tune[2] * it.unit[k]:
-            slack = max(room, tune[0] * it.unit[k], -room * tune[4])
-            least = tune[1] * it.cost_unit / slack
-            if room > tune[0] * it.unit[k]:
-                last = 0.0
-            elif last > least:
-                slack = max(room, -room * tune[4], tune[1] * it.cost_unit / last)
-            wake(it, c, slack, max(last, least))
-
-
-@kernel
-def _wake_crossed(relaxation: Relaxation, length: float) -> bool:
-    """Wake the watched sides that a step of this length would cross."""
-    it = relaxation.iterate
-    before = it.awake
-    tune = relaxation.tune
-    mu = max(it.mu, tune[5] * it.cost_unit)
-    everything = relaxation.wakings >= tune[6]
-    crossed = False
-    for c in range(before, it.sides):
-        k = it.quantity[c]
-        crossed |= it.sign[c] * (it.limit[c] - it.value[k] - length * it.step[k]) < 0.0
-    if not crossed:
-        return False
-    for c in range(before, it.sides):
-        k = it.quantity[c]
-        room = it.sign[c] * (it.limit[c] - it.value[k])
-        if everything or room < tune[7] * length * it.sign[c] * it.step[k]:
-            slack = max(abs(room), tune[0] * it.unit[k])
-            wake(it, c, slack, mu / slack)
-    relaxation.wakings += 1
-    return True
+    relaxation.attempt, relaxation.age = 0, -1
 
 
 @kernel
@@ -171,25 +98,104 @@ def resume(relaxation: Relaxation, work_limit: int) -> int:
     while relaxation.work < work_limit:
         if relaxation.age < 0:
             _start_attempt(relaxation)
-        elif relaxation.age > 0:
-            _wake_crossed(relaxation, 0.0)
+        else:
+            find_activities(it)
+            _wake_crossed(relaxation)
         evaluate(it)
         outcome = _judge(relaxation)
         if outcome == STALLED and relaxation.attempt + 1 < len(MAX_ITERATIONS):
-            relaxation.attempt += 1
-            relaxation.age = -1
+            relaxation.attempt, relaxation.age = relaxation.attempt + 1, -1
             continue
         if outcome != PAUSED:
             return outcome
+        _adapt_regularisation(relaxation, build_matrix(it))
+        find_direction(it, 0.0, 0.0)
+        relaxation.last_step = correct_and_step(it, EQUAL_STEPS[relaxation.attempt])
         relaxation.age += 1
         relaxation.iterations += 1
         relaxation.work += 100 + it.factor.operations + 10 * (it.qp.rows.start[it.qp.m] + it.sides)
-        _adapt_regularisation(relaxation, build_matrix(it, relaxation.age == 1))
-        find_direction(it, 0.0, 0.0)
-        relaxation.last_step = 0.0
-        if not _wake_crossed(relaxation, 1.0):
-            relaxation.last_step = correct_and_step(it, EQUAL_STEPS[relaxation.attempt])
     return PAUSED
+
+
+@kernel
+def _start_attempt(relaxation: Relaxation) -> None:
+    it, attempt = relaxation.iterate, relaxation.attempt
+    qp = it.qp
+    n, warm = qp.n, relaxation.warm and attempt == 0
+    it.regularisation, it.proximity = REGULARISATION[attempt], PROXIMITY[attempt]
+    it.refinements = REFINEMENTS[attempt]
+    it.step_fraction = WARM_STEP_FRACTION[relaxation.plain] if warm else STEP_FRACTION
+    find_units(it, SCALING_PASSES[attempt])
+    for j in range(n):
+        guess = relaxation.last_point[qp.origin[j]] if warm else 0.0
+        it.value[j] = clamp(guess, qp.box.lb[j], qp.box.ub[j])
+    for i in range(qp.m):
+        it.dual[n + i] = relaxation.last_row_dual[qp.row_origin[i]] if warm else 0.0
+    it.awake = relaxation.age = relaxation.wakings = 0
+    relaxation.last_infeasibility, relaxation.held_back = inf, False
+    find_activities(it)
+    evaluate(it)
+    if warm:
+        _start_warm(relaxation)
+    else:
+        _start_cold(it, START_DISTANCE[attempt])
+
+
+@inline
+def _room(it: Iterate, c: int) -> float:
+    """How far the iterate is inside a side."""
+    return it.sign[c] * (it.limit[c] - it.value[it.quantity[c]])
+
+
+@kernel
+def _start_cold(it: Iterate, distance: float) -> None:
+    """Start well inside, by as much as the point is infeasible, with equal products."""
+    violation, force = max(1.0, it.infeasibility), it.cost_unit
+    for c in range(it.sides):
+        violation = max(violation, -_room(it, c) / it.unit[it.quantity[c]])
+    for j in range(it.qp.n):
+        force = max(force, abs(it.gradient[j]) * it.unit[j])
+    distance *= violation
+    for c in range(it.sides):
+        it.slack[c] = max(_room(it, c), distance * it.unit[it.quantity[c]])
+        it.multiplier[c] = distance * force / it.slack[c]
+    it.awake = it.sides
+
+
+@kernel
+def _start_warm(relaxation: Relaxation) -> None:
+    """Start from the last solution, moved a little inside, with only the near sides awake."""
+    it, plain = relaxation.iterate, relaxation.plain
+    qp = it.qp
+    n, mu, least_slack = qp.n, WARM_MU[plain] * it.cost_unit, WARM_SLACK[plain]
+    near_bound, near_row = NEAR_BOUND[plain], NEAR_ROW[plain]
+    for c in range(it.sides):
+        k, room = it.quantity[c], _room(it, c)
+        if relaxation.active_set and room > (near_bound if k < n else near_row) * it.unit[k]:
+            continue
+        slack = least_slack * it.unit[k]
+        if room >= slack:
+            last = 0.0
+        elif k < n:
+            last = it.sign[c] * relaxation.last_bound_dual[qp.origin[k]]
+            last = max(last, -it.sign[c] * it.reduced_cost[k])
+        else:
+            last = it.sign[c] * relaxation.last_row_dual[qp.row_origin[k - n]]
+        slack = max(mu / last if last * slack > mu else slack, room, -VIOLATION_SLACK * room)
+        wake(it, c, slack, max(mu / slack, last))
+
+
+@kernel
+def _wake_crossed(relaxation: Relaxation) -> None:
+    """Bring the watched sides that the last step crossed into the Newton step."""
+    it = relaxation.iterate
+    before, mu = it.awake, max(it.mu, WAKING_MU * it.cost_unit)
+    for c in range(before, it.sides):
+        room = _room(it, c)
+        if room < 0.0 or relaxation.wakings > MAX_WAKINGS:
+            slack = max(abs(room), WARM_SLACK[relaxation.plain] * it.unit[it.quantity[c]])
+            wake(it, c, slack, mu / slack)
+    relaxation.wakings += it.awake > before
 
 
 @kernel
@@ -203,16 +209,10 @@ def _adapt_regularisation(relaxation: Relaxation, lost_pivots: int) -> None:
 
 
 @kernel
-def _allowed_gap(relaxation: Relaxation) -> float:
-    return GAP_SHARE * max(ABSOLUTE_GAP, relaxation.gap * abs(relaxation.iterate.objective))
-
-
-@kernel
 def _judge(relaxation: Relaxation) -> int:
     """What the iterate shows; `PAUSED` if nothing yet."""
     it = relaxation.iterate
-    qp = it.qp
-    if relaxation.age == 0 and qp.n > 0:
+    if relaxation.age == 0 and it.qp.n > 0:
         return PAUSED
     bound = dual_bound(it)
     if not (abs(it.objective) < inf and it.mu < inf and bound < inf):
@@ -220,30 +220,37 @@ def _judge(relaxation: Relaxation) -> int:
     relaxation.bound = bound = max(bound, relaxation.bound)
     if bound >= relaxation.cutoff:
         return CUT_OFF
+    allowed = GAP_SHARE * max(ABSOLUTE_GAP, relaxation.gap * abs(it.objective))
     stuck = it.infeasibility > 0.5 * relaxation.last_infeasibility
-    expected = (1.0 - 0.8 * relaxation.last_step) * relaxation.last_infeasibility
-    relaxation.held_back = it.infeasibility > expected and it.residual_cost > 0.1 * _allowed_gap(
-        relaxation
-    )
+    promised = (1.0 - 0.8 * relaxation.last_step) * relaxation.last_infeasibility
+    relaxation.held_back = it.infeasibility > promised and it.residual_cost > 0.1 * allowed
     relaxation.last_infeasibility = it.infeasibility
-    suspect = (stuck or bound > it.objective) and it.infeasibility > 0.0
+    # With a cutoff, the bound of an infeasible QP soon passes it, at no cost.
+    patient = relaxation.cutoff < inf and relaxation.age < 8
+    suspect = (stuck or bound > it.objective) and it.infeasibility > 0.0 and not patient
     if suspect and (proves_infeasible(it, it.dual) or proves_infeasible(it, it.dual_step)):
         return INFEASIBLE
-    gap = it.objective - bound
-    allowed = _allowed_gap(relaxation)
+    return _judge_convergence(relaxation, allowed, stuck)
+
+
+@kernel
+def _judge_convergence(relaxation: Relaxation, allowed: float, stuck: bool) -> int:
+    it, x = relaxation.iterate, relaxation.x
+    qp, gap = it.qp, it.objective - relaxation.bound
+    # A point that is infeasible within the tolerance must not gain from that, unless none can help.
+    close = gap <= allowed and (it.residual_cost <= allowed or stuck)
     rough = (
         relaxation.rough
-        and it.infeasibility < relaxation.tune[9]
-        and gap < relaxation.tune[8] * abs(it.objective)
-        and it.objective + it.residual_cost < relaxation.cutoff
+        and it.infeasibility < ROUGH_INFEASIBILITY
+        and gap < ROUGH_GAP * abs(it.objective)
+        and it.objective + max(gap, it.residual_cost) < relaxation.cutoff
     )
-    settled = it.residual_cost <= allowed or stuck
     last = relaxation.age >= MAX_ITERATIONS[relaxation.attempt]
-    if rough or last or (gap <= allowed and settled):
-        for j in range(qp.n):
-            relaxation.x[j] = clamp(it.value[j], qp.box.lb[j], qp.box.ub[j])
-    converged = gap <= allowed and settled and satisfies_rows(qp, relaxation.x, 1.0)
-    if converged and objective_at(qp, relaxation.x) - bound <= 2.0 * allowed:
+    if not (close or rough or last):
+        return PAUSED
+    for j in range(qp.n):
+        x[j] = clamp(it.value[j], qp.box.lb[j], qp.box.ub[j])
+    if close and satisfies_rows(qp, x) and objective_at(qp, x) - relaxation.bound <= 2.0 * allowed:
         return SOLVED
     if rough:
         relaxation.rough = False

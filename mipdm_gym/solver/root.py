@@ -8,11 +8,10 @@ from .loading import is_convex, is_well_formed, load_rows, load_variables
 from .memory import Floats, Ints, entry, opener
 from .model import index_columns, restrict
 from .presolve import fix_dominated, mark_rows, propagate, screen_rows, strengthen_coefficients
+from .pseudo_costs import MEMORY, carry
+from .snapshots import forget_all
 from .state import BAD_START, IDLE, MALFORMED, NOT_CONVEX, RUNNING, Search
 from .tree import NONE, add_node, clear
-
-PSEUDO_COST_MEMORY = 0.5
-"""The weight that the pseudo-costs of earlier solves keep in each new one."""
 
 open_search = opener(Search)
 
@@ -32,6 +31,7 @@ def prepare(address: int, constant: float, shift: int, has_start: bool) -> int:
     if not is_convex(source, model, relaxation.iterate.factor):
         return NOT_CONVEX
     _carry_over(search, shift, has_start)
+    _shift_warm_start(search, shift)
     search.task, search.solving = IDLE, False
     search.nodes = search.children = relaxation.iterations = relaxation.work = 0
     search.dive_pending = search.probed = search.overflowed = search.has_solution = False
@@ -45,27 +45,38 @@ def prepare(address: int, constant: float, shift: int, has_start: bool) -> int:
 @kernel
 def _carry_over(search: Search, shift: int, has_start: bool) -> None:
     """Tree propagation: move the last solution, path and pseudo-costs `shift` stages earlier."""
-    relaxation, brancher, n = search.relaxation, search.brancher, search.source.n
-    keep = search.switches.tree_propagation
-    reuse = keep and search.has_solution
-    memory = PSEUDO_COST_MEMORY if keep else 0.0
-    for j in range(n):
+    brancher, keep = search.brancher, search.switches.tree_propagation
+    costs, reuse, memory = brancher.costs, keep and search.has_solution, MEMORY if keep else 0.0
+    search.has_start = has_start or reuse
+    for j in range(search.source.n):
+        if not search.source.integer[j]:
+            continue
         later = _follow(search.successor, j, shift)
         if not has_start:
             search.guess[j] = search.solution[later] if reuse and later >= 0 else nan
         brancher.on_last_path[j] = reuse and later >= 0 and search.path[later]
-        later = j if later < 0 else later
         for up in range(2):
-            brancher.gain_sum[2 * j + up] = memory * brancher.gain_sum[2 * later + up]
-            brancher.gain_count[2 * j + up] = memory * brancher.gain_count[2 * later + up]
+            carry(costs.own, 2 * j + up, 2 * max(later, j) + up, memory)
+    for record in range(costs.families):
+        carry(costs.by_family, record, record, memory)
     for kind in range(2):
-        brancher.kind_sum[kind] *= memory
-        brancher.kind_count[kind] *= memory
-    search.has_start = has_start or reuse
+        carry(costs.by_kind, kind, kind, memory)
+
+
+@kernel
+def _shift_warm_start(search: Search, shift: int) -> None:
+    """Let the first relaxation start from the last solution, `shift` stages earlier."""
+    relaxation, n, m = search.relaxation, search.source.n, search.source.m
+    if search.has_solution:
+        for j in range(n):
+            relaxation.last_point[j] = search.solution[j]
+            relaxation.last_bound_dual[j] = search.bound_dual[j]
+        for i in range(m):
+            relaxation.last_row_dual[i] = search.row_dual[i]
     for _ in range(shift):
         _shift(relaxation.last_point, search.successor, n)
         _shift(relaxation.last_bound_dual, search.successor, n)
-        _shift(relaxation.last_row_dual, search.row_successor, search.source.m)
+        _shift(relaxation.last_row_dual, search.row_successor, m)
 
 
 @kernel
@@ -114,4 +125,6 @@ def _presolve(search: Search) -> bool:
     if not restrict(model, box, model):
         return False
     find_sets(search.brancher)
+    forget_all(search.snapshots, model)
+    search.dive_pending = search.has_start
     return True

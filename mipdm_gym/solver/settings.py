@@ -35,6 +35,8 @@ class Settings:
     """Strong branching tries a candidate until it has this many observations; 0 turns it off."""
     defer_sets: bool = True
     """Leave the rows of undecided choose-one sets out of the relaxations."""
+    cost_fixing: bool = True
+    """Tighten a node's bounds to where the objective can still beat the best solution."""
     active_set: bool = True
     """Keep inequalities out of the Newton matrix until a step crosses them."""
     warm_start: bool = True
@@ -43,7 +45,7 @@ class Settings:
     """Stop a relaxation once its bound prunes the node, or it is accurate enough to branch on."""
     tree_propagation: bool = True
     """Carry the solution, branching path and pseudo-costs over to the next solve."""
-    open_nodes: int = 2048
+    open_nodes: int = 1024
     """Room for the best-first search. When it is full, the search goes depth first."""
 
     def __post_init__(self) -> None:

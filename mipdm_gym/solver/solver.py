@@ -99,17 +99,11 @@ class Solver:
         """Forget all earlier solves."""
         search = self._search
         search.has_solution = search.relaxation.warm = False
-        brancher, relaxation = search.brancher, search.relaxation
-        for learnt in (
-            brancher.gain_sum,
-            brancher.gain_count,
-            brancher.kind_sum,
-            brancher.kind_count,
-            relaxation.last_point,
-            relaxation.last_bound_dual,
-            relaxation.last_row_dual,
-        ):
-            learnt.fill(0.0)
+        costs, relaxation = search.brancher.costs, search.relaxation
+        for tally in (costs.own, costs.by_family, costs.by_kind):
+            tally.total[:] = tally.count[:] = 0.0
+        relaxation.last_point[:] = relaxation.last_bound_dual[:] = 0.0
+        relaxation.last_row_dual[:] = 0.0
 
     def solve(self, start: ArrayLike | None = None, shift: int = 0) -> Result:
         """Solve the problem with the numbers that it holds now.

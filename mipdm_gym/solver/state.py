@@ -6,6 +6,7 @@ from .memory import Flags, Floats, Ints, Struct, sized
 from .model import Box, Model
 from .presolve import Presolver
 from .relaxation import Relaxation
+from .snapshots import Snapshots
 from .tree import Tree
 
 IDLE, NODE, DIVE, TRIAL = range(4)
@@ -29,6 +30,7 @@ class Switches(Struct):
     reliability: int
     pseudo_costs: bool
     defer_sets: bool
+    cost_fixing: bool
     warm_start: bool
     early_termination: bool
     tree_propagation: bool
@@ -42,8 +44,10 @@ class Search(Struct):
     relaxation: Relaxation
     brancher: Brancher
     tree: Tree
+    snapshots: Snapshots
     box: Box
     """The bounds of the node or dive in hand."""
+    box_is_empty: bool
     relaxed_box: Box
     """The same, with the reductions that hold for the relaxation alone."""
     saved_box: Box
@@ -53,9 +57,9 @@ class Search(Struct):
     node: int
     node_bound: float
     children: int
-    """How many children the last node had, if `box` is still that node's; else zero."""
-    trial_candidate: int
+    """How many of the newest open nodes the last task made."""
     trial_option: int
+    trial_end: int
     trials_left: int
     dive_pending: bool
     dive_depth: int
@@ -73,6 +77,9 @@ class Search(Struct):
     """The least bound among the parts of the tree that are finished with."""
     bound: float
     solution: Floats = sized("variables")
+    bound_dual: Floats = sized("variables")
+    row_dual: Floats = sized("rows")
+    """The multipliers that came with it."""
     point: Floats = sized("variables")
     guess: Floats = sized("variables")
     """The integers that the next dive tries; NaN where unknown. These three by user's index."""

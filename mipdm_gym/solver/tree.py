@@ -72,14 +72,17 @@ def release(tree: Tree, node: int) -> None:
 
 
 @kernel
-def take_node(tree: Tree, newest: int) -> int:
-    """Remove and return the open node with the best estimate among the `newest` ones."""
-    if tree.capacity - tree.live < tree.reserve:
-        newest = 1
-    best = tree.waiting - 1
-    for place in range(max(tree.waiting - newest, 0), tree.waiting):
-        if tree.estimate[tree.queue[place]] < tree.estimate[tree.queue[best]]:
-            best = place
+def take_node(tree: Tree, children: int, patience: float) -> int:
+    """Remove and return the open node with the best estimate.
+
+    The best of the newest `children` goes first, unless it is worse by the share `patience`.
+    """
+    best = _best_of_newest(tree, 1 if tree.capacity - tree.live < tree.reserve else tree.waiting)
+    if children > 0:
+        child = _best_of_newest(tree, children)
+        estimate = tree.estimate[tree.queue[best]]
+        if not tree.estimate[tree.queue[child]] > estimate + patience * abs(estimate):
+            best = child
     node = tree.queue[best]
     tree.waiting -= 1
     for place in range(best, tree.waiting):
@@ -93,3 +96,12 @@ def open_bound(tree: Tree) -> float:
     for place in range(tree.waiting):
         bound = min(bound, tree.bound[tree.queue[place]])
     return bound
+
+
+@kernel
+def _best_of_newest(tree: Tree, count: int) -> int:
+    best = tree.waiting - 1
+    for place in range(tree.waiting - count, tree.waiting):
+        if tree.estimate[tree.queue[place]] < tree.estimate[tree.queue[best]]:
+            best = place
+    return best

@@ -15,7 +15,9 @@ from .memory import Flags, Ints
 from .model import Box, Sparse, allocate_model
 from .presolve import Presolver
 from .problem import Miqp
+from .pseudo_costs import PseudoCosts, Tally
 from .relaxation import Relaxation
+from .snapshots import Snapshots
 from .state import Search, Switches
 from .tree import Tree
 
@@ -25,6 +27,10 @@ LONG_ROW = 40
 """No row with fewer entries than this borders the Newton matrix."""
 LONG_SPAN = 8
 """A few rows that reach over more stages than this do, so that the rest stays banded."""
+FULL_SNAPSHOTS, MOST_SNAPSHOTS = 8, 64
+"""There is room for so many snapshots of the whole problem, and more of a presolved one."""
+URGENCY_DECAY = 0.9
+"""The factor on a branching score for each stage into the future."""
 MAX_FACTOR_ENTRIES = 200_000_000
 
 
@@ -49,29 +55,41 @@ def allocate(problem: Miqp, switches: Switches, open_nodes: int) -> Search:
         "factor_entries": factor_entries,
         "integers": integers,
         "options": 2 * integers + 2,
-        "directions": 2 * n,
-        "kinds": 2,
         "nodes": open_nodes + reserve if integers else 1,
-        "tune": 32,
+        "snapshots": MOST_SNAPSHOTS,
+        "snapshot_room": FULL_SNAPSHOTS * (4 * n + m) if integers else 0,
     }
     model = allocate_model(sizes)
     iterate = Iterate(sizes, qp=allocate_model(sizes), factor=Factor(sizes, is_long=is_long))
-    relaxation = Relaxation(sizes, iterate=iterate)
-    relaxation.tune[:17] = [0.1, 0.01, 0.3, 1, 1, 1e-4, 3, 1.5, 1e-2, 1e-3, 1, 0.1, 0, 1, 2, 0, 1]
+    urgency = URGENCY_DECAY ** np.minimum(stage, 100.0)
     return Search(
         sizes,
         switches=switches,
         source=_source(problem, sizes, order, np.argsort(row_stage, kind="stable")),
         model=model,
         presolver=Presolver(sizes, zero=Box(sizes), one=Box(sizes)),
-        relaxation=relaxation,
-        brancher=Brancher(sizes, model=model, tune=relaxation.tune),
+        relaxation=Relaxation(sizes, iterate=iterate),
+        brancher=Brancher(sizes, model=model, costs=_pseudo_costs(stage), urgency=urgency),
         tree=Tree(sizes, capacity=sizes["nodes"], reserve=reserve),
+        snapshots=Snapshots(sizes, room=sizes["snapshot_room"], most_slots=MOST_SNAPSHOTS),
         box=Box(sizes),
         relaxed_box=Box(sizes),
         saved_box=Box(sizes),
         successor=_successors(stage),
         row_successor=_successors(row_stage),
+    )
+
+
+def _pseudo_costs(stage: NDArray[np.int_]) -> PseudoCosts:
+    place = np.arange(len(stage)) - np.searchsorted(stage, stage)
+    families = 2 * int(place.max() + 1)
+    return PseudoCosts(
+        {},
+        own=Tally({"tallied": 2 * len(stage)}),
+        by_family=Tally({"tallied": families}),
+        by_kind=Tally({"tallied": 2}),
+        families=families,
+        family=(2 * place[:, None] + [0, 1]).ravel(),
     )
 
 

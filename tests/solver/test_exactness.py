@@ -25,6 +25,7 @@ SWITCHES = (
     "strengthening",
     "pseudo_costs",
     "defer_sets",
+    "cost_fixing",
     "active_set",
     "warm_start",
     "early_termination",

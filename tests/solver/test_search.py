@@ -25,7 +25,7 @@ def work(counter, **settings):
     return sum(getattr(result, counter) for result in results)
 
 
-@pytest.mark.parametrize("part", ["warm_start", "early_termination"])
+@pytest.mark.parametrize("part", ["warm_start", "early_termination", "cost_fixing"])
 def test_a_part_saves_iterations(part):
     assert work("iterations") < 0.9 * work("iterations", **{part: False})
 
