@@ -89,7 +89,7 @@ class Program:
         self._squares.freeze()
         self.problem = Miqp(
             P=self._hessian_pattern(size),
-            q=self.q,
+            q=np.zeros(size),
             A=self._row_pattern(size),
             integer=integer,
             stage=stage,

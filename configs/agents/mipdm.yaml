@@ -14,7 +14,7 @@ deadline: null
 
 weights:
   position: 0.02
-  lane_centre: 1.0
+  lane_centre: 1.5
   acceleration: 1.0
   lateral_speed: 1.0
   lane_change: 5.0
@@ -44,8 +44,8 @@ margins:
   clearance_across: 0.1
   heading: 0.08
   along: 2.0
-  across: 0.5
-  across_unprotected: 0.9
+  across: 0.7
+  across_unprotected: 1.0
   leader_headway: 0.6
   follower_headway: 0.4
   along_growth: 0.2
