@@ -7,6 +7,7 @@ import argparse
 import gc
 import resource
 import time
+from types import SimpleNamespace
 
 import casadi as ca
 import numpy as np
@@ -14,6 +15,7 @@ import numpy as np
 import mipdm_gym
 from mipdm_gym.agents.mipdm.bicycle import Bound
 from mipdm_gym.registry import PAPER_SCENARIOS
+from mipdm_gym.solver import Status
 
 
 def play(env, agent, seed):
@@ -68,48 +70,48 @@ class Piqp:
         self.order.data = np.arange(problem.A.nnz, dtype=float)
         self.order, self.a = self.order.tocsc().data.astype(int), np.zeros(problem.A.nnz)
         patterns = {"h": pattern(problem.P), "a": pattern(problem.A)}
-        # The faster of its two back ends, at about the accuracy that the tracker asks of ours.
+        # The faster of the two back ends that CasADi ships, at about the accuracy that the tracker asks of ours.
         options = {"piqp": {"eps_abs": 1e-4, "eps_rel": 1e-4, "kkt_solver": "sparse_ldlt"}}
         function = ca.conic("qp", "piqp", patterns, {**options, "error_on_fail": False})
         sides = [problem.lower, problem.upper, problem.lb, problem.ub]
         self.bound = Bound(function, [problem.P.data, problem.q, self.a, *sides], [self.x])
 
-    def solve(self):
+    def solve(self, shift=0):
         self.problem.A.data.take(self.order, out=self.a)
         self.bound.evaluate()
+        return SimpleNamespace(status=Status.OPTIMAL, x=self.x)
 
 
-def tracker_against_piqp(name, steps):
-    """Time whole NMPC steps in closed loop. PIQP's step is ours with its solve for our solve."""
+def time_tracker(name, steps, use_piqp):
+    """The mean CPU time of an NMPC step in closed loop, and the path that was driven."""
     env, agent = made(name)
     tracker = agent._pilot.tracker
-    peer, step, solve = Piqp(tracker.problem), tracker.step, tracker._solver.solve
-    spent, differences = {"step": 0.0, "ours": 0.0, "piqp": 0.0}, []
+    step, times, path = tracker.step, [], []
+    if use_piqp:
+        tracker._solver.solve = Piqp(tracker.problem).solve
 
-    def timed(key, function, *arguments, **keywords):
+    def timed_step(*arguments):
         start = time.thread_time()
-        result = function(*arguments, **keywords)
-        spent[key] += time.thread_time() - start
-        return result
+        controls = step(*arguments)
+        times.append(time.thread_time() - start)
+        return controls
 
-    def solve_both(**keywords):
-        result = timed("ours", solve, **keywords)
-        timed("piqp", peer.solve)
-        differences.append(abs(result.x - peer.x)[6])  # the acceleration that is applied
-        return result
-
-    tracker._solver.solve = solve_both
-    tracker.step = lambda *arguments: timed("step", step, *arguments)
+    tracker.step = timed_step
     observation = env.reset(seed=70_000)[0]
     for _ in range(steps):
         observation, _, terminated, truncated, _ = env.step(agent.predict(observation)[0])
+        path.append(env.unwrapped.bodies()[0, :2])
         if terminated or truncated:
             observation = env.reset()[0]
-    ours, theirs = spent["step"] - spent["piqp"], spent["step"] - spent["ours"]
+    return np.mean(times), np.array(path[:100])
+
+
+def tracker_against_piqp(name, steps):
+    (ours, path), (theirs, other) = (time_tracker(name, steps, peer) for peer in (False, True))
     print(
-        f"{name}, {len(tracker.nodes) - 1} intervals: {1e3 * ours / steps:.2f} ms against PIQP's "
-        f"{1e3 * theirs / steps:.2f} ms, {theirs / ours:.1f} times faster; the accelerations "
-        f"differ by {np.mean(differences):.4f} m/s² on average"
+        f"NMPC step on {name}: {1e3 * ours:.2f} ms against {1e3 * theirs:.2f} ms with PIQP, "
+        f"{theirs / ours:.1f} times faster; the first 100 positions differ by at most "
+        f"{1e3 * abs(path - other).max():.1f} mm"
     )
 
 

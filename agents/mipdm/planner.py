@@ -18,7 +18,7 @@ from . import situation as kernels
 from .boxes import BOX, CANDIDATES, rate_threats
 from .formulation import Formulation, Numbers
 from .goal import Aim, aim_at_goal
-from .reference import LANE, TIME, N, S
+from .reference import LANE, SPEED, TIME, N, S
 from .settings import MipdmSettings
 from .situation import Situation
 
@@ -29,7 +29,7 @@ _URGENT_STEPS = 3
 _RETRIES = 2  # solves with other obstacles in the slots
 _LEAST_PERIOD = 0.2  # s between replannings
 _STALE = 3.0  # s for which an old plan may stand in
-_STRAYED = (3.0, 1.0)  # m along and across, from an old plan that may stand in
+_STRAYED = (0.5, 0.7, 0.5)  # m along, m across and m/s off an old plan that may stand in
 
 
 class Decision(NamedTuple):
@@ -207,7 +207,7 @@ class Planner:
                 fallback = fallback or "limit"
             urgent = (
                 solution[x.slack[1 : 1 + _URGENT_STEPS]].max() > _URGENT
-                or solution[x.a[1]] < -self._settings.limits.braking - 0.1
+                or solution[x.a[1:_URGENT_STEPS]].min() < -self._settings.limits.braking - 0.1
             )
             boxes = self._situation.boxes[candidates]
             lateral_speed = numbers.outlook["lateral_speed"]
@@ -235,8 +235,9 @@ class Planner:
         s, n, speed = stages["s"][0], stages["n"][0], stages["v"][0]
         if last is not None and last.fallback != "brake" and now - self._solved_at < _STALE:
             self._rate(last.path, now)
-            along, across = (np.interp(now, last.path[TIME], last.path[row]) for row in (S, N))
-            followed = abs(along - s) < _STRAYED[0] and abs(across - n) < _STRAYED[1]
+            planned = (np.interp(now, last.path[TIME], last.path[row]) for row in (S, N, SPEED))
+            errors = np.array([s, n, speed]) - np.fromiter(planned, float)
+            followed = (abs(errors) < _STRAYED).all()
             if followed and self._threats[:, 1].max() <= _IN_CORE:
                 return last._replace(result=failed.result, fallback="last_plan")
         width, limits = self._numbers.lane_width, self._settings.limits

@@ -15,6 +15,7 @@ from .nmpc import ACCELERATION, NODE, RATE, SLACK
 from .settings import TrackerSettings
 
 _GAP = 1e-3
+_COST_FLOOR = 0.05  # keeps the relative gap from asking for digits when there is nothing to gain
 _LARGEST_CHANGE = 200.0  # of any variable in one iteration
 _LOST = 5.0  # m between the state and the last prediction, beyond which that is no guide
 _FIRST_ITERATIONS = 3
@@ -43,7 +44,10 @@ class Tracker:
             [self.nodes.ravel(), self.reference.ravel(), self.given],
             [problem.P.data, problem.q, problem.A.data, problem.lower, problem.upper],
         )
-        self._solver = Solver(problem, gap=_GAP)
+        problem.constant = _COST_FLOOR
+        # Presolve finds nothing to remove here.
+        presolve = ("propagation", "redundant_rows", "dual_fixing", "strengthening")
+        self._solver = Solver(problem, gap=_GAP, **dict.fromkeys(presolve, False))
         # The hard bounds on the nodes themselves.
         self.upper = np.full((count, NODE), np.inf)
         self.upper[:, COMMAND] = vehicle.max_steering
