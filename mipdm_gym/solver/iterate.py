@@ -69,7 +69,6 @@ class Iterate(Struct):
     inverse_slack: Floats = sized("sides")
     inverse_multiplier: Floats = sized("sides")
     side_weight: Floats = sized("sides")
-    side_error: Floats = sized("sides")
     slack_step: Floats = sized("sides")
     multiplier_step: Floats = sized("sides")
 

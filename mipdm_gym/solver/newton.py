@@ -55,12 +55,13 @@ def find_direction(it: Iterate, target: float, correction: float) -> None:
         product = target - correction * it.slack_step[c] * it.multiplier_step[c]
         wanted = product * it.inverse_multiplier[c]
         it.slack_step[c] = wanted - it.slack[c]
-        it.side_error[c] = wanted - it.sign[c] * (it.limit[c] - it.value[k])
-        it.dual_step[k] += it.sign[c] * it.side_weight[c] * it.side_error[c]
+        pull = it.side_weight[c] * (wanted - it.sign[c] * (it.limit[c] - it.value[k]))
+        it.multiplier_step[c] = pull
+        it.dual_step[k] += it.sign[c] * pull
     for refinement in range(it.refinements + 1):
         _improve_direction(it, refinement == 0)
     for c in range(it.awake):
-        change = it.side_weight[c] * (it.sign[c] * it.step[it.quantity[c]] + it.side_error[c])
+        change = it.multiplier_step[c] + it.side_weight[c] * it.sign[c] * it.step[it.quantity[c]]
         it.multiplier_step[c] = change
         it.slack_step[c] -= it.slack[c] * it.inverse_multiplier[c] * change
 

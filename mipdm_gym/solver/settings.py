@@ -45,7 +45,7 @@ class Settings:
     """Stop a relaxation once its bound prunes the node, or it is accurate enough to branch on."""
     tree_propagation: bool = True
     """Carry the solution, branching path and pseudo-costs over to the next solve."""
-    open_nodes: int = 1024
+    open_nodes: int = 512
     """Room for the best-first search. When it is full, the search goes depth first."""
 
     def __post_init__(self) -> None:

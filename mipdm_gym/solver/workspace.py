@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import spilu
 
 from .branching import Brancher
 from .factor import Factor, count_entries
@@ -27,11 +27,13 @@ LONG_ROW = 40
 """No row with fewer entries than this borders the Newton matrix."""
 LONG_SPAN = 8
 """A few rows that reach over more stages than this do, so that the rest stays banded."""
-FULL_SNAPSHOTS, MOST_SNAPSHOTS = 8, 64
+FULL_SNAPSHOTS, MOST_SNAPSHOTS = 5, 64
 """There is room for so many snapshots of the whole problem, and more of a presolved one."""
 URGENCY_DECAY = 0.9
 """The factor on a branching score for each stage into the future."""
-MAX_FACTOR_ENTRIES = 200_000_000
+BAND_ALLOWANCE = 2.0
+"""How many times the entries of the minimum-degree order the stage order may have."""
+MAX_FACTOR_ENTRIES = 50_000_000
 
 
 def allocate(problem: Miqp, switches: Switches, open_nodes: int) -> Search:
@@ -42,7 +44,7 @@ def allocate(problem: Miqp, switches: Switches, open_nodes: int) -> Search:
     first_stage, row_stage = _stage_range(problem.A, stage)
     span = row_stage - first_stage
     is_long = _long_rows(problem.A, span)
-    order, factor_entries = _elimination_order(problem, is_long, _likely_set_members(problem, span))
+    order, factor_entries = _elimination_order(problem, is_long, span)
     reserve = 2 * integers + 256 if integers else 0
     sizes = {
         "variables": n,
@@ -133,26 +135,36 @@ def _likely_set_members(problem: Miqp, span: Indices) -> Flags:
     np.minimum.at(shortest, rows.indices, np.where(plausible, lengths, np.inf)[owner])
     plausible[owner[shortest[rows.indices] < lengths[owner]]] = False
     members = np.zeros(rows.shape[1], bool)
-    members[rows.indices[plausible[owner]]] = problem.stage is not None
+    members[rows.indices[plausible[owner]]] = True
     return members
 
 
-def _elimination_order(problem: Miqp, is_long: Flags, rare: Flags) -> tuple[Indices, int]:
-    """A minimum-degree order of the variables, and the size of the factor in that order."""
+def _elimination_order(problem: Miqp, is_long: Flags, span: Indices) -> tuple[Indices, int]:
+    """An order of the variables, and the size of the factor in that order.
+
+    Stage by stage, the factor is block-banded, and stays thin when a node drops most variables.
+    Without stages, or if those fill in much more, the order is by minimum degree.
+    """
     rows = _pattern(problem.A)
     short, border = rows[~is_long], rows[is_long]
-    graph = _pattern(problem.P) + short.T @ short
-    # Order for the graph that the relaxations really have: set members are rarely in them.
-    present = sparse.diags_array(1.0 - rare)
-    usual = present @ graph @ present
-    dominant = sparse.csc_array(usual + sparse.diags_array(usual.sum(axis=0) + 1.0))
-    options = {"SymmetricMode": True}
-    order = np.argsort(splu(dominant, "MMD_AT_PLUS_A", 0.0, options=options).perm_c)
-    lower = sparse.vstack([sparse.csr_array(graph)[order], border], format="csr")[:, order]
-    parent, mark = np.empty((2, lower.shape[0]), np.int32)
-    entries = count_entries(
-        lower.indptr.astype(np.int32), lower.indices.astype(np.int32), parent, mark
-    )
+    graph = sparse.csr_array(_pattern(problem.P) + short.T @ short)
+
+    def entries_in(order: Indices) -> int:
+        lower = sparse.vstack([graph[order], border], format="csr")[:, order]
+        parent, mark = np.empty((2, lower.shape[0]), np.int32)
+        start, index = lower.indptr.astype(np.int32), lower.indices.astype(np.int32)
+        return count_entries(start, index, parent, mark)
+
+    dominant = sparse.csc_array(graph + sparse.diags_array(graph.sum(axis=0) + 1.0))
+    # SciPy offers its orderings only as part of a factorisation, so ask for the cheapest one.
+    ordered = spilu(dominant, 1.0, 1.0, None, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    order = np.argsort(ordered.perm_c)
+    entries = entries_in(order)
+    if problem.stage is not None:
+        # Set members are rarely in a relaxation. Going first, they keep the worst case small.
+        by_stage = np.argsort(~_likely_set_members(problem, span), kind="stable")
+        if (banded := entries_in(by_stage)) <= BAND_ALLOWANCE * entries:
+            order, entries = by_stage, banded
     if entries > MAX_FACTOR_ENTRIES:
         raise ValueError(
             f"the problem is too large: its factor has {entries:,} entries, "
