@@ -73,7 +73,8 @@ def solve_with_cplex(problem: Miqp, start: np.ndarray | None = None) -> Answer |
         )
         known = [] if start is None else np.flatnonzero(p.integer & np.isfinite(start[free]))
         if len(known):
-            model.MIP_starts.add([known.tolist(), np.rint(start[free][known]).tolist()])
+            values = cplex.SparsePair(known.tolist(), np.rint(start[free][known]).tolist())
+            model.MIP_starts.add(values, model.MIP_starts.effort_level.auto)
         began = time.thread_time()
         model.solve()
         seconds = time.thread_time() - began
