@@ -175,6 +175,7 @@ def observation_space() -> Box:
 # as the presence flag of the parts that have none.
 _ORIGIN = np.array([_INDEX.get(("ego", 0, f.origin), 0) for _, _, f in _ENTRIES], np.uint32)
 _FLAG = np.array([_INDEX.get((part, row, "present"), 0) for part, row, _ in _ENTRIES], np.uint32)
+_RUNS = np.flatnonzero(np.diff(_FLAG, prepend=1, append=0)).astype(np.uint32)  # that share a flag
 _TYPICAL = np.array([f.typical[row] if np.ndim(f.typical) else f.typical for _, row, f in _ENTRIES])
 _SCALED = np.array([float(f.unit.startswith("m")) for _, _, f in _ENTRIES])
 _SOFT = np.array([float(f.unit != "flag") for _, _, f in _ENTRIES])
@@ -224,10 +225,14 @@ def encode(scenes: np.ndarray, row: int, observation: np.ndarray) -> None:
     ego = scenes[row].ego
     growth = ego.scale - 1.0
     for i in range(OBSERVATION_SIZE):
-        value = values[i] - (values[_ORIGIN[i]] if _ORIGIN[i] else 0.0)
-        code = value / (_SOFT[i] * abs(value) + _TYPICAL[i] * (1.0 + _SCALED[i] * growth))
-        code = code if abs(values[i]) < FAR else math.copysign(1.0, value)
-        observation[i] = code if values[_FLAG[i]] != 0.0 else 0.0
+        observation[i] = 0.0
+    for run in range(len(_RUNS) - 1):
+        if values[_FLAG[_RUNS[run]]] == 0.0:
+            continue
+        for i in range(_RUNS[run], _RUNS[run + 1]):
+            value = values[i] - (values[_ORIGIN[i]] if _ORIGIN[i] else 0.0)
+            code = value / (_SOFT[i] * abs(value) + _TYPICAL[i] * (1.0 + _SCALED[i] * growth))
+            observation[i] = code if abs(values[i]) < FAR else math.copysign(1.0, value)
     cos, sin = math.cos(ego.heading), math.sin(ego.heading)
     for i in _POINTS:
         if values[_FLAG[i]] != 0.0:

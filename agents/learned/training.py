@@ -53,7 +53,7 @@ def train(
     chosen = _settings(algorithm, settings or {})
     recipe = {"algorithm": algorithm, "envs": list(envs), "seed": seed}
     recipe |= {"keywords": keywords or {}, "settings": dict(chosen)}
-    history = _earlier_sessions(out, recipe)
+    history = _earlier_runs(out, recipe)
     torch.set_num_threads(1)  # the networks are too small to gain from more
     copies = math.ceil(chosen.pop("envs") / len(envs))
     with contextlib.closing(make_vec_env(envs, copies, **(keywords or {}))) as batch:
@@ -62,12 +62,12 @@ def train(
         start = model.num_timesteps
         if start >= steps:
             return model
-        # A resumed training must not meet the episodes of its first session again.
+        # A resumed training must not meet the episodes of its first run again.
         draws = np.random.default_rng([seed, start])
         model.set_random_seed(FIRST_SEED + int(draws.integers(_SEED_RANGE)))
         model.set_logger(Logger(None, []))
-        session = {"from_step": start, "to_step": steps, "versions": _versions()}
-        saved = {"format_version": FORMAT_VERSION, **recipe, "sessions": [*history, session]}
+        run = {"from_step": start, "to_step": steps, "versions": _versions()}
+        saved = {"format_version": FORMAT_VERSION, **recipe, "runs": [*history, run]}
         monitor = _Monitor(out, start, steps, on_progress)
         out.mkdir(parents=True, exist_ok=True)
         with _replacing(out / RECIPE) as file:
@@ -97,7 +97,7 @@ def _settings(algorithm: str, changes: dict[str, Any]) -> dict[str, Any]:
     return SETTINGS[algorithm] | changes
 
 
-def _earlier_sessions(out: Path, recipe: dict[str, Any]) -> list[dict[str, Any]]:
+def _earlier_runs(out: Path, recipe: dict[str, Any]) -> list[dict[str, Any]]:
     """What the folder says of its training so far. Another training's folder is refused."""
     if not (out / RECIPE).exists():
         if taken := [name for name in (MODEL, WEIGHTS, CURVE) if (out / name).exists()]:
@@ -107,7 +107,7 @@ def _earlier_sessions(out: Path, recipe: dict[str, Any]) -> list[dict[str, Any]]
         saved = json.loads((out / RECIPE).read_bytes())
         expected = {"format_version": FORMAT_VERSION, **recipe}
         different = [name for name in expected if saved[name] != expected[name]]
-        sessions = list(saved["sessions"])
+        runs = list(saved["runs"])
     except (ValueError, KeyError, TypeError):
         raise UserError(f"{out / RECIPE} is not a training's file; choose another folder") from None
     if different:
@@ -115,7 +115,7 @@ def _earlier_sessions(out: Path, recipe: dict[str, Any]) -> list[dict[str, Any]]
             f"{out} holds a different training (it differs in: {', '.join(different)}); "
             "choose another folder"
         )
-    return sessions
+    return runs
 
 
 def _model(algorithm: str, env: Any, file: Path, seed: int, settings: dict[str, Any]) -> Any:

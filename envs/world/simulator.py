@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from mipdm_gym.errors import UserError
 from mipdm_gym.road import POINT
 from mipdm_gym.scene import OBSERVATION_SIZE, SCENE
 
 from .records import BODY, EPISODE, RESULT, SEAT, STAGE
 from .stepping import advance
 
+MAX_BODIES = 5_000_000  # in a batch; about 2.5 GB
 _BODY_COLUMNS = ("x", "y", "heading", "length", "width", "speed")
 
 
@@ -21,8 +23,7 @@ class Stage:
     """A scenario as the kernels read it. It never changes, so copies share it."""
 
     def __init__(self, records: np.ndarray, points: np.ndarray) -> None:
-        # Numba recognises these very dtype objects at once, but compares equal ones field by field.
-        self.records, self.points = records.view(STAGE), points.view(POINT)
+        self.records, self.points = _as(records, STAGE), _as(points, POINT)
 
     def __deepcopy__(self, memo: Any) -> "Stage":
         return self
@@ -37,6 +38,8 @@ class Simulator:
     def __init__(self, stage: Stage, size: int = 1, threads: int = 1) -> None:
         record = stage.records[0]
         most = int(record["groups"]["count"].sum())
+        if size * most > MAX_BODIES:
+            raise UserError(f"{size} episodes of {most} bodies are over the limit of {MAX_BODIES}")
         self.stage = stage
         self.threads = min(threads, size)
         self.episodes = np.zeros(size, EPISODE)
@@ -61,7 +64,7 @@ class Simulator:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         for name, dtype in _DTYPES.items():
-            setattr(self, name, state[name].view(dtype))
+            setattr(self, name, _as(state[name], dtype))
         self._link()
 
     def seed(self, row: int, generator: np.random.Generator) -> None:
@@ -105,7 +108,17 @@ _DTYPES = {
     "seats": SEAT,
     "results": RESULT,
     "scenes": SCENE,
+    "commands": np.dtype(np.int64),
+    "actions": np.dtype(np.float64),
 }
+
+
+def _as(array: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """An unpickled array as the kernel takes it: writable, and with this very dtype object.
+
+    Numba recognises that at once, but compares an equal one field by field at each call.
+    """
+    return np.require(array, requirements=("C", "W")).view(dtype)
 
 
 @cache

@@ -27,7 +27,7 @@ def train(
     algorithm: Annotated[str, typer.Option("--algorithm", "--agent", help="ppo or sac.")] = "ppo",
     steps: Annotated[
         int | None,
-        typer.Option(min=1, help="In all, earlier sessions included. By default as shipped."),
+        typer.Option(min=1, help="In all, earlier runs included. By default as shipped."),
     ] = None,
     seed: Annotated[int, typer.Option(min=0, max=_GREATEST_SEED, help="Of the training.")] = 0,
     out: Annotated[

@@ -96,3 +96,5 @@ def test_misuse_is_refused_and_loses_nothing():
     for keywords in ({"num_envs": 0}, {"threads": 1.5}, {"autoreset_mode": "same"}):
         with pytest.raises(UserError, match=next(iter(keywords))):
             gym.make_vec("mipdm/Merge-v0", **keywords)
+    with pytest.raises(UserError, match="over the limit"):
+        gym.make_vec("mipdm/DenseHighway-v0", 60_000, config={"traffic": {0: {"count": 900}}})

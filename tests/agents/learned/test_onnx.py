@@ -1,22 +1,44 @@
 import numpy as np
-import onnx
 import pytest
-from onnx import TensorProto, helper, numpy_helper
 
 from mipdm_gym import UserError, make_agent, make_env
 from mipdm_gym.scene import OBSERVATION_SIZE
 
+FLOAT = 1  # ONNX's code for float32
+
+
+def varint(number):
+    return bytes([number]) if number < 128 else bytes([number % 128 + 128]) + varint(number // 128)
+
+
+def message(*fields):
+    """A protobuf message. The `onnx` package needs a newer protobuf than commonroad-io allows."""
+    encoded = b""
+    for number, value in fields:
+        if isinstance(value, int):
+            encoded += varint(number << 3) + varint(value)
+        else:
+            content = value.encode() if isinstance(value, str) else value
+            encoded += varint(number << 3 | 2) + varint(len(content)) + content
+    return encoded
+
+
+def tensor_info(name, sizes):
+    shape = message(*((1, message((2 if isinstance(size, str) else 1, size))) for size in sizes))
+    return message((1, name), (2, message((1, message((1, FLOAT), (2, shape))))))
+
 
 def save_linear(path, inputs=OBSERVATION_SIZE, outputs=2, batch=("batch",)):
     matrix = np.random.default_rng(0).normal(0, 0.1, (inputs, outputs)).astype(np.float32)
-    graph = helper.make_graph(
-        [helper.make_node("MatMul", ["observation", "matrix"], ["action"])],
-        "policy",
-        [helper.make_tensor_value_info("observation", TensorProto.FLOAT, [*batch, inputs])],
-        [helper.make_tensor_value_info("action", TensorProto.FLOAT, [*batch, outputs])],
-        [numpy_helper.from_array(matrix, "matrix")],
+    graph = message(
+        (1, message((1, "observation"), (1, "matrix"), (2, "action"), (4, "MatMul"))),
+        (2, "policy"),
+        (5, message((1, inputs), (1, outputs), (2, FLOAT), (8, "matrix"), (9, matrix.tobytes()))),
+        (11, tensor_info("observation", [*batch, inputs])),
+        (12, tensor_info("action", [*batch, outputs])),
     )
-    onnx.save(helper.make_model(graph, opset_imports=[helper.make_opsetid("", 17)]), path)
+    format_version, operator_set = (1, 8), (8, message((2, 17)))
+    path.write_bytes(message(format_version, (7, graph), operator_set))
     return matrix
 
 

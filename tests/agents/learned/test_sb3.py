@@ -87,8 +87,8 @@ def test_training_resumes_and_numpy_acts_as_torch(algorithm, tmp_path, observati
     model = train(768)
     assert model.num_timesteps == 768
     assert not np.array_equal(models.weights_of(model).actor[0][0], first.actor[0][0])
-    sessions = json.loads((tmp_path / "training.json").read_text())["sessions"]
-    assert [(s["from_step"], s["to_step"]) for s in sessions] == [(0, 512), (512, 768)]
+    runs = json.loads((tmp_path / "training.json").read_text())["runs"]
+    assert [(s["from_step"], s["to_step"]) for s in runs] == [(0, 512), (512, 768)]
     with pytest.raises(UserError, match=r"different training.*seed"):
         train(1024, seed=1)
 
