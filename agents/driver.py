@@ -69,8 +69,8 @@ class DriverAgent(ABC, Generic[D]):
         while len(self._seats) < len(batch):
             self._seats.append(_Seat(self._make_driver()))
         if episode_start is not None:
-            for row in np.flatnonzero(np.broadcast_to(episode_start, len(batch))):
-                self._seats[row].reset()
+            for starting in np.flatnonzero(np.broadcast_to(episode_start, len(batch))):
+                self._seats[starting].reset()
         actions = np.empty((len(batch), 2), np.float32)
         for row in range(len(batch)):
             actions[row] = self._seats[row].act(batch[row])

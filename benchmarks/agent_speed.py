@@ -70,7 +70,7 @@ class Piqp:
         self.order.data = np.arange(problem.A.nnz, dtype=float)
         self.order, self.a = self.order.tocsc().data.astype(int), np.zeros(problem.A.nnz)
         patterns = {"h": pattern(problem.P), "a": pattern(problem.A)}
-        # The faster of the two back ends that CasADi ships, at about the accuracy that the tracker asks of ours.
+        # The faster of CasADi's two back ends, at about the accuracy that the tracker asks of ours.
         options = {"piqp": {"eps_abs": 1e-4, "eps_rel": 1e-4, "kkt_solver": "sparse_ldlt"}}
         function = ca.conic("qp", "piqp", patterns, {**options, "error_on_fail": False})
         sides = [problem.lower, problem.upper, problem.lb, problem.ub]

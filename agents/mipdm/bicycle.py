@@ -58,6 +58,6 @@ class Bound:
         self._buffer: Any  # CasADi's stubs ask for a size that its bindings do not take
         self._buffer, self.evaluate = function.buffer()
         for index, array in enumerate(inputs):
-            self._buffer.set_arg(index, memoryview(array))
+            self._buffer.set_arg(index, array.data)
         for index, array in enumerate(outputs):
-            self._buffer.set_res(index, memoryview(array))
+            self._buffer.set_res(index, array.data)

@@ -17,14 +17,23 @@ from .kernels import kernel
 from .prediction import Motion, futures, half_extents, travel, travel_behind_us
 from .route import locate, sway, zone_at
 
-SAMPLE = np.dtype([("distance", np.float64), ("edge", np.float64, (4,)), ("crossing", np.float64)])
+SAMPLE = np.dtype(
+    [
+        ("distance", np.float64),
+        ("edge", np.float64, (4,)),
+        ("blocks", np.float64),  # it would touch a car that keeps to one of our lanes' centres
+        ("crossing", np.float64),  # it blocks, at an angle
+    ]
+)
 SAMPLES = 160
 ALIGNED = 0.45  # rad off the route's direction within which a user goes along it
+_TRACKING = 0.25  # m off its lane's centre within which a car crosses a junction
 _JOINED = 0.25  # rad
 _STRIDE = 1.0  # m between samples near our lanes
 _ONCOMING_STRIDE = 4.0  # m
 _TIGHT = 1.0 / 17.0  # 1/m; a tighter turn is a junction's, a wider one a bend or a roundabout
 _TIGHT_TURN, _WIDE_TURN = 1.0, 2.4  # rad for which each is taken to last
+_APPROACH = 5.0  # m before a stop line, where our street still runs straight
 _TIME_RESOLUTION = 0.05  # s
 _CAN_STOP = 3.0  # m/s² with which a driver is trusted to stop for a red light
 
@@ -50,7 +59,7 @@ def trace_conflict(
     """Follow the user's present arc, and the road where it is coming towards us on ours."""
     x, y, heading = user.x, user.y, user.heading
     curvature = user.yaw_rate / max(user.speed, 1.0) if tuning.motion else 0.0
-    turn_left = _TIGHT_TURN if abs(curvature) > _TIGHT else _WIDE_TURN
+    turn_left = _rest_of_turn(scene, line, heading, curvature)
     fast = futures(user.speed, user.acceleration, tuning)[1]
     reach = travel(fast, stages[-1].time + tuning.time_max)[0] + _STRIDE
     room = sway(scene, vehicle) + 0.5 * vehicle.width + tuning.clearance_across
@@ -63,8 +72,7 @@ def trace_conflict(
         right, left = zone.first * width - room, zone.last * width + room
         if not zone.changes and zone.start < stages[0].s < zone.end:
             right, left = scene.ego.lane * width - room, scene.ego.lane * width + room
-        right = min(right, stages[0].n - 0.5 * vehicle.width)
-        left = max(left, stages[0].n + 0.5 * vehicle.width)
+        right, left = min(right, stages[0].n - room), max(left, stages[0].n + room)
         beside = max(n - half_across - left, right - n - half_across)
         beyond = max(stages[0].s - s, s - stages[-1].s_max) - half_along - 2.0 * vehicle.length
         on_road = frame.right < n < frame.left and user.kind != Kind.PEDESTRIAN.value
@@ -72,12 +80,15 @@ def trace_conflict(
         apart = max(beside, beyond)
         if apart <= (_STRIDE if count else 0.0) or joins:
             sample = samples[count]
-            sample.distance, sample.crossing = distance, ALIGNED < angle < math.pi - ALIGNED
+            sweep = 0.5 * abs(frame.curvature) * (0.5 * vehicle.length) ** 2
+            sample.distance = distance
+            sample.blocks = joins or beside < _TRACKING + sweep - sway(scene, vehicle)
+            sample.crossing = sample.blocks and ALIGNED < angle < math.pi - ALIGNED
             sample.edge[BEHIND], sample.edge[AHEAD] = s - half_along, s + half_along
             sample.edge[RIGHT], sample.edge[LEFT] = n - half_across, n + half_across
             count += 1
             if joins:
-                return Conflict(samples[:count], True)
+                return _trimmed(samples[:count], True)
         if (count and apart > _STRIDE) or distance > reach:
             break
         stride = max(apart, _STRIDE * min(1.0, 0.5 * user.length))
@@ -97,7 +108,30 @@ def trace_conflict(
             y += stride * math.sin(heading + 0.5 * turn)
             heading, turn_left = heading + turn, turn_left - abs(turn)
         distance += stride
-    return Conflict(samples[:count], False)
+    return _trimmed(samples[:count], False)
+
+
+@kernel
+def _trimmed(samples: np.ndarray, joins: bool) -> Conflict:
+    """A crossing closes the whole road, so it must not include where the user only passes by."""
+    first, last, crosses = len(samples), 0, False
+    for index in range(len(samples)):
+        crosses |= samples[index].crossing != 0.0
+        if samples[index].blocks:
+            first, last = min(first, index), index + 1
+    return Conflict(samples[first:last] if crosses else samples[:], joins)
+
+
+@kernel
+def _rest_of_turn(scene: Any, line: Line, heading: float, curvature: float) -> float:
+    """rad. In a junction a turn ends along our street or square to it; a bend goes on."""
+    if abs(curvature) <= _TIGHT:
+        return _WIDE_TURN
+    if not scene.lines[0].present:
+        return _TIGHT_TURN
+    street = frame_at(line, scene.lines[0].s - _APPROACH).heading
+    done = math.copysign(1.0, curvature) * (heading - street) % (0.5 * math.pi)
+    return 0.5 * math.pi - done
 
 
 @kernel

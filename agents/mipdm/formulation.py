@@ -52,7 +52,7 @@ class Formulation:
     """`program.problem` is the MIQP for the numbers that `update` was last given."""
 
     def __init__(self, settings: MipdmSettings, vehicle: Vehicle, numbers: Numbers) -> None:
-        self._settings, self._vehicle = settings, vehicle
+        self.settings, self._vehicle = settings, vehicle
         self.columns = Columns(settings)
         with np.errstate(all="ignore"):  # only the pattern is taken from these numbers
             self.program = Program(
@@ -63,7 +63,7 @@ class Formulation:
         self.program.update(lambda program: self._write(program, numbers))
 
     def _write(self, program: Program, numbers: Numbers) -> None:
-        x, settings, corrections = self.columns, self._settings, self._settings.corrections
+        x, settings, corrections = self.columns, self.settings, self.settings.corrections
         times = numbers.stages["time"]
         dt = times[1:] - times[:-1]
         add_bounds(program, x, numbers, settings)

@@ -39,7 +39,12 @@ def aim_at_goal(scene: Any, stages: np.ndarray) -> Aim:
     if near > reference[-1] and earliest <= 0.0:
         return preferred
     arrival = np.interp(near, stages["s"], times, right=math.inf)  # by the last plan
-    time = max(min(max(arrival, earliest), latest), min(_SOONEST, max(latest, 1e-2)))
+    time = min(max(arrival, earliest), latest)
+    if latest < times[-1]:
+        # Every second helps to get into lane. A short region, though, is passed in an instant.
+        spare = (far - near) / max(ego["speed"], 1.0)
+        time = min(max(time + spare, 0.5 * (time + latest)), latest)
+    time = max(time, min(_SOONEST, max(latest, 1e-2)))
     if time > times[-1]:
         if earliest > times[-1]:
             np.minimum(reference, here + max(far - here, 0.0) * times / earliest, out=reference)
@@ -72,7 +77,7 @@ def aim_at_goal(scene: Any, stages: np.ndarray) -> Aim:
 
     step = int(np.searchsorted(times[1:-1], time))
     share = (time - times[step]) / (times[step + 1] - times[step])
-    flags = (*binds, offset != 0.0)
+    flags = (*binds, offset != 0.0 or (latest < times[-1] and left - right < FAR))
     weights = tuple(weight * bool(flag) for weight, flag in zip(_WEIGHTS, flags, strict=True))
     return Aim(lanes, arrived, np.arange(len(times) - 1) == step, share, weights, s, speed, offset)
 

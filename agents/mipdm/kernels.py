@@ -10,6 +10,7 @@ _SOURCES = (
     "big_m",
     "boxes",
     "crossing",
+    "haste",
     "margins",
     "prediction",
     "reference",

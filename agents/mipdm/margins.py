@@ -65,13 +65,19 @@ def add_margins(
 
 
 @kernel
-def excuse_follower(user: Any, stages: np.ndarray, row: np.ndarray) -> None:
+def excuse_follower(user: Any, stages: np.ndarray, row: np.ndarray, keeping_lane: bool) -> None:
     """A vehicle that has us squarely ahead answers for its own gap, until it pulls out."""
     now = stages[0]
-    if user.s < now.s and abs(user.n - now.n) < _IN_LINE and row[0].active and not row[0].crossing:
-        for box in row:
-            if abs(0.5 * (box.edge[1, RIGHT] + box.edge[1, LEFT]) - user.n) < 2.0 * _IN_LINE:
-                box.active = 0.0
+    if user.s >= now.s or not row[0].active or row[0].crossing:
+        return
+    in_line = abs(user.n - now.n) < _IN_LINE
+    # So does one that is wholly behind us and heads for our lane, since we were there first.
+    lane_at_last = 0.5 * (row[-1].edge[1, RIGHT] + row[-1].edge[1, LEFT])
+    joins = row[0].edge[0, AHEAD] < now.s and abs(lane_at_last - now.n) < _IN_LINE
+    for box in row:
+        middle = 0.5 * (box.edge[1, RIGHT] + box.edge[1, LEFT])
+        if (in_line and abs(middle - user.n) < 2.0 * _IN_LINE) or (joins and keeping_lane):
+            box.active = 0.0
 
 
 @kernel

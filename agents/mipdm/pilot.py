@@ -12,6 +12,7 @@ from mipdm_gym.vehicle import Vehicle, to_action
 from .bicycle import HEADING, STATES, X, Y
 from .boxes import BEHIND
 from .estimator import OFFSET, Estimator
+from .haste import PRESSED_FOR, hurried, is_late, is_pressed
 from .plan import Plan
 from .planner import Planner
 from .reference import LANE, REFERENCE_SPEED, SPEED, TIME, N, S, fill_reference
@@ -40,8 +41,12 @@ class Pilot:
         self._values = self.situation.scenes.view(np.float64)
         self.counts: Counter[str] = Counter()
         self.plan: Plan | None = None
+        self._hurried = hurried(settings, vehicle) if settings.haste else None
+        self._in_haste, self._haste_until = False, -math.inf
 
     def reset(self) -> None:
+        self._haste_until = -math.inf
+        self._set_haste(False)
         self.estimator.reset()
         self.planner.reset()
         self.tracker.reset()
@@ -56,6 +61,8 @@ class Pilot:
         course = self._estimate()
         perceive(at.scenes, at.tracks, self._dt, self._settings.estimator.smoothing)
         if planner.advance(float(ego["time"]), course):
+            if self._hurried and self._set_haste(self._needs_haste()):
+                planner.advance(float(ego["time"]), course)
             self._publish()
         decision, state = planner.decision, self.estimator.state
         assert decision is not None
@@ -73,6 +80,26 @@ class Pilot:
         if not math.isfinite(acceleration + steering):
             return -1.0, 0.0
         return to_action(self._vehicle, speed, acceleration, steering)
+
+    def _needs_haste(self) -> bool:
+        """Judged by the plan just made. Haste for a goal lasts until its deadline."""
+        scenes, now, decision = self.situation.scenes, self._ego["time"], self.planner.decision
+        assert decision is not None
+        if is_late(scenes, decision.path):
+            self._haste_until = max(self._haste_until, scenes[0]["goal"]["time_max"])
+        if is_pressed(scenes, decision.path, self._vehicle.length):
+            self._haste_until = max(self._haste_until, now + PRESSED_FOR)
+        return bool(now < self._haste_until)
+
+    def _set_haste(self, haste: bool) -> bool:
+        """Returns whether that is a change."""
+        if haste == self._in_haste:
+            return False
+        settings = self._hurried if haste and self._hurried else self._settings
+        self.planner.use(settings)
+        self.tracker.use(settings.tracker)
+        self._in_haste = haste
+        return True
 
     def _estimate(self) -> float:
         """Put the filtered pose into the scene. Returns the direction of motion."""
@@ -136,5 +163,7 @@ class Pilot:
             scale,
         )
         self.counts["replannings"] += 1
+        if self._in_haste:
+            self.counts["haste"] += 1
         if decision.fallback:
             self.counts.update(("fallbacks", decision.fallback))

@@ -91,6 +91,12 @@ class Planner:
         self._changed_at = -math.inf
         self._intrusions = np.zeros(CANDIDATES)
 
+    def use(self, settings: MipdmSettings) -> None:
+        """Go on with other limits, margins and weights, and replan at the next `advance`."""
+        self._settings = self._formulation.settings = settings
+        self._situation.tunings[:] = settings.tuning()
+        self._due = math.nan
+
     def advance(self, now: float, course: float) -> bool:
         """Look at the situation's scene, and replan if it is time or the plan is in danger."""
         self._lay_grid(now)

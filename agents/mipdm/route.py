@@ -41,6 +41,8 @@ OUTLOOK = np.dtype(
 )
 _LANE_RESERVE = 0.15  # m between the body and the outermost lane's edge
 _FIRM = 0.85  # of the braking limit
+_WINDING = 3  # points to either side, over which the wheels may be turned into a bend
+_STEERING_SHARE = 0.8  # of the steering rate, which that may take
 _SUBSTEPS = 4
 _SEARCH_STRIDE = 5
 _BLOCKING_SPEED = 2.0  # m/s below which a road user is worth passing on an oncoming lane
@@ -193,16 +195,28 @@ def _widen_zones_without_changes(zones: np.ndarray, tuning: Any, step: float) ->
 
 
 @kernel
-def fill_speed_profiles(line: Line, zones: np.ndarray, tuning: Any, speeds: np.ndarray) -> None:
+def fill_speed_profiles(
+    line: Line, zones: np.ndarray, vehicle: Any, tuning: Any, speeds: np.ndarray
+) -> None:
     """The top speed at each point: row 0 for bends alone, row 1 for bends and speed limits."""
     gain = 1.5 * tuning.gentle_braking * SPACING
     bend = free = tuning.top_speed**2
     for index in range(POINTS - 1, -1, -1):
         curvature = max(abs(line.points[index].curvature), 1e-6)
-        bend = min(bend + gain, tuning.bend_acceleration / curvature)
+        winding = _winding_speed(line, index, vehicle)
+        bend = min(bend + gain, tuning.bend_acceleration / curvature, winding * winding)
         limit = zone_at(zones, line.start + index * SPACING).limit
         free = min(free + gain, bend, limit * limit)
         speeds[0, index], speeds[1, index] = math.sqrt(bend), math.sqrt(free)
+
+
+@kernel
+def _winding_speed(line: Line, index: int, vehicle: Any) -> float:
+    """The speed up to which the wheels can turn as fast as the curvature changes."""
+    before = line.points[max(index - _WINDING, 0)].curvature
+    after = line.points[min(index + _WINDING, POINTS - 1)].curvature
+    steering = vehicle.wheelbase * abs(after - before) / (2 * _WINDING * SPACING)  # rad/m
+    return _STEERING_SHARE * vehicle.max_steering_rate / max(steering, 1e-6)
 
 
 @kernel

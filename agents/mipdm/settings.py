@@ -68,6 +68,19 @@ class Margins(Settings):
     follower_reaction: Size  # s after which a vehicle behind is taken to have seen us
 
 
+class Haste(Settings):
+    """What replaces the limits when the plan is late for its goal, or a follower presses."""
+
+    acceleration: Positive  # m/s²; this and the next are at most the vehicle's
+    braking: Positive  # m/s²
+    gentle_braking: Positive  # m/s²
+    bend_acceleration: Positive  # m/s²
+    lateral_speed: Positive  # m/s
+    jerk: Positive  # m/s³
+    margins: Annotated[float, Field(ge=0.0, le=1.0)]  # the share left of those along and in time
+    comfort: Annotated[float, Field(gt=0.0, le=1.0)]  # the share left of its weights
+
+
 class Corrections(Settings):
     """Where the agent departs from the published formulation."""
 
@@ -130,6 +143,7 @@ class MipdmSettings(Settings):
     weights: Weights
     limits: Limits
     margins: Margins
+    haste: Haste | None
     corrections: Corrections
     tracker: TrackerSettings
     estimator: EstimatorSettings

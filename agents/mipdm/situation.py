@@ -19,6 +19,7 @@ from .settings import MipdmSettings
 from .smoothing import TRACK, smooth_users
 
 _BRAKING_RESERVE = 1.15
+_KEEPING_LANE = 0.25  # of its width, off its centre
 
 
 class Situation(NamedTuple):
@@ -85,7 +86,7 @@ def survey_road(
     line = route.rebuild_line(scene, points)
     route.place_ego(scene, line, stages, outlook, course)
     route.read_zones(scene, zones, outlook, tuning, stages[-1].time - stages[-2].time, calm)
-    route.fill_speed_profiles(line, zones, tuning, speeds)
+    route.fill_speed_profiles(line, zones, vehicles[0], tuning, speeds)
     route.fill_fastest(line, zones, speeds, stages, tuning)
     route.fill_lateral_reach(scene, zones, stages, outlook, vehicles[0], tuning)
     return line.start
@@ -165,7 +166,8 @@ def shape_boxes(
             user = scene.users[candidate]
             margins.add_margins(scene, user, line, stages, row, vehicle, tuning)
             if tuning.responsible_followers:
-                margins.excuse_follower(user, stages, row)
+                off_centre = abs(stages[0].n / scene.ego.lane_width - outlook.lane)
+                margins.excuse_follower(user, stages, row, off_centre < _KEEPING_LANE)
         if tuning.safe_gap and calm:
             margins.add_safe_gap(scene, zones, stages, row, tuning)
         if tuning.clear_crossings and calm and candidate < MAX_USERS:

@@ -54,10 +54,17 @@ class Tracker:
         self.upper[:, RATE] = vehicle.max_steering_rate
         self.lower = -self.upper
         self.lower[:, SLACK] = 0.0
-        self.upper[:, ACCELERATION] = min(settings.max_acceleration, vehicle.max_acceleration)
+        self.use(settings)
         self.upper[0, SLACK] = self.lower[-1, RATE] = self.upper[-1, RATE] = 0.0
         self.lower[-1, ACCELERATION] = self.upper[-1, ACCELERATION] = 0.0
         self._warm = False
+
+    def use(self, settings: TrackerSettings) -> None:
+        """Go on with other limits. The weights stay."""
+        self._settings = settings
+        self.upper[:-1, ACCELERATION] = min(
+            settings.max_acceleration, self._vehicle.max_acceleration
+        )
 
     def reset(self) -> None:
         self._warm = False

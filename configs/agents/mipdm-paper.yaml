@@ -3,6 +3,7 @@ version: 1
 
 replan_period: null
 prediction: constant_velocity
+haste: null
 
 weights: {jerk: 0.0, lateral_acceleration: 0.0, commitment: 0.0}
 

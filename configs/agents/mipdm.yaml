@@ -58,6 +58,16 @@ margins:
   safe_braking: 7.0
   follower_reaction: 6.0
 
+haste:
+  acceleration: 4.5
+  braking: 6.0
+  gentle_braking: 4.0
+  bend_acceleration: 6.0
+  lateral_speed: 3.0
+  jerk: 15.0
+  margins: 0.2
+  comfort: 0.15
+
 corrections:
   between_samples: true
   lane_changes_by_step: true

@@ -132,7 +132,10 @@ def _inner_box(
     to_left = np.cumprod(inside[:, column:], axis=1).sum(axis=1)
     to_right = np.cumprod(inside[:, column::-1], axis=1).sum(axis=1)
     kept = _WIDTH_KEPT if np.ptp(s[rows]) > _LONG else 1.0
-    left, right = (math.ceil(kept * math.floor(np.quantile(cells[rows], _NARROWEST_SHARE))) for cells in (to_left, to_right))
+    left, right = (
+        math.ceil(kept * math.floor(np.quantile(cells[rows], _NARROWEST_SHARE)))
+        for cells in (to_left, to_right)
+    )
     begin, end = _longest_run((to_left >= left) & (to_right >= right))
     return (
         float(s[begin]),

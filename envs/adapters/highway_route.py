@@ -58,6 +58,7 @@ class _Leg:
 
     lanes: list[Any]  # those that may be used, left to right
     shoulder: int  # forbidden lanes to their right
+    oncoming: int = 0  # lanes to their left that run the other way
     first_lane: int = 0  # our number of the rightmost lane that may be used
 
     @property
@@ -89,7 +90,7 @@ def plan_course(network: Any, task: Task, frame: Frame, reach: float, duration: 
     which = np.searchsorted(starts, line.spacing * np.arange(len(line.points)), "right") - 1
     widths = np.array([leg.width for leg in legs])[which]
     right = np.array([leg.first_lane - leg.shoulder for leg in legs])
-    left = np.array([leg.first_lane + len(leg.lanes) for leg in legs])
+    left = np.array([leg.first_lane + len(leg.lanes) + leg.oncoming for leg in legs])
     line.points["right"] = (right[which] - 0.5) * widths
     line.points["left"] = (left[which] - 0.5) * widths
 
@@ -113,11 +114,25 @@ def _legs(network: Any, nodes: Sequence[str]) -> list[_Leg]:
     for start, end in pairwise(nodes):
         lanes = network.graph[start][end]
         allowed = [lane for lane in lanes if not lane.forbidden] or lanes
-        legs.append(_Leg(allowed, len(lanes) - len(allowed)))
+        legs.append(_Leg(allowed, len(lanes) - len(allowed), _has_oncoming(network, lanes[0])))
     for after, leg in pairwise(reversed(legs)):
         if _turn(leg, after) < _PARALLEL:
             leg.first_lane = round(leg.guide.local_coordinates(after.position(0.0))[1] / leg.width)
     return legs
+
+
+def _has_oncoming(network: Any, lane: Any) -> bool:
+    """Whether a lane that runs the other way lies to the left of this one, all along it."""
+    width = lane.width_at(0.0)
+    alongs = lane.length * np.array([0.25, 0.75])
+
+    def is_beside(other: Any, along: float) -> bool:
+        position = lane.position(along, -width)
+        there, aside = other.local_coordinates(position)
+        opposed = np.cos(other.heading_at(there) - lane.heading_at(along)) < -np.cos(_PARALLEL)
+        return opposed and abs(aside) < width / 4 and other.on_lane(position)
+
+    return any(all(is_beside(other, s) for s in alongs) for other in network.lanes_list())
 
 
 def _turn(leg: _Leg, after: _Leg) -> float:

@@ -69,7 +69,7 @@ def test_shipped_weights_come_with_their_recipe_and_curve(name):
     recipe = json.loads((SHIPPED / f"{name}.json").read_text())
     curve = list(csv.DictReader((SHIPPED / f"{name}.csv").read_text().splitlines()))
     assert (recipe["algorithm"], recipe["envs"]) == (name, list(FULL_SIZE_SCENARIOS))
-    assert int(curve[-1]["steps"]) >= recipe["sessions"][-1]["to_step"]
+    assert int(curve[-1]["steps"]) >= recipe["runs"][-1]["to_step"]
     assert sum(file.stat().st_size for file in SHIPPED.iterdir()) < 5e6
 
 

@@ -16,7 +16,6 @@ from vehiclemodels.vehicle_dynamics_ks import vehicle_dynamics_ks
 from mipdm_gym import Scene, UserError, make_agent, make_env
 from mipdm_gym.envs.adapters import commonroad_vehicle
 from mipdm_gym.road import to_cartesian
-
 from tests.envs.adapters import files as f
 
 IDLE = (0.0, 0.0)

@@ -1,0 +1,120 @@
+"""When comfort must give way: the plan would miss the goal's deadline, or be run into from behind.
+
+In haste the agent has brisker limits and smaller soft margins. Hard margins and rules stay.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mipdm_gym.scene import MAX_USERS
+from mipdm_gym.vehicle import Vehicle
+
+from .kernels import entry, kernel
+from .prediction import Motion, travel
+from .reference import TIME, follow
+from .settings import MipdmSettings
+
+PRESSED_FOR = 3.0  # s of haste after a follower was last too close
+_RESOLUTION = 0.1  # s
+_SPARE_TIME = 0.5  # s by which a plan must beat the deadline
+_IN_LINE = 1.5  # m across the road within which a follower would hit us
+_FOLLOWER_HORIZON = 3.0  # s
+_FOLLOWER_HOLD = 1.5  # s for which it goes on as it does now
+_FOLLOWER_BRAKING = 2.0  # m/s² by which it is then trusted to brake harder
+_TRACKER_RESERVE = 1.2  # the tracker's limits over the planner's
+
+
+def hurried(settings: MipdmSettings, vehicle: Vehicle) -> MipdmSettings:
+    """The settings in haste. The program's pattern is the same."""
+    haste = settings.haste
+    assert haste is not None
+
+    def changed(group: Any, **values: float) -> Any:
+        return group.model_copy(update=values)
+
+    acceleration = min(haste.acceleration, vehicle.max_acceleration)
+    braking = min(haste.braking, vehicle.max_braking)
+    limits = changed(
+        settings.limits,
+        acceleration=acceleration,
+        braking=braking,
+        gentle_braking=min(haste.gentle_braking, braking),
+        bend_acceleration=haste.bend_acceleration,
+        lateral_speed=haste.lateral_speed,
+    )
+    soft = (
+        "along",
+        "leader_headway",
+        "follower_headway",
+        "along_growth",
+        "time_growth",
+        "time_max",
+    )
+    margins = {name: haste.margins * getattr(settings.margins, name) for name in soft}
+    comfort = ("acceleration", "lateral_speed", "jerk", "lateral_acceleration")
+    weights = {name: haste.comfort * getattr(settings.weights, name) for name in comfort}
+    weights["goal"] = settings.weights.goal / haste.comfort
+    tracker = changed(
+        settings.tracker,
+        max_acceleration=_TRACKER_RESERVE * acceleration,
+        max_braking=_TRACKER_RESERVE * braking,
+        max_jerk=haste.jerk,
+        max_lateral_acceleration=_TRACKER_RESERVE * haste.bend_acceleration,
+    )
+    return changed(
+        settings,
+        limits=limits,
+        margins=changed(settings.margins, **margins),
+        weights=changed(settings.weights, **weights),
+        tracker=tracker,
+        corrections=changed(settings.corrections, clear_crossings=False),
+    )
+
+
+@entry
+def is_late(scenes: np.ndarray, path: np.ndarray) -> bool:
+    """Whether the goal's deadline is within the plan, and the plan does not meet the goal."""
+    goal, now = scenes[0].goal, scenes[0].ego.time
+    if not now < goal.time_max < path[TIME, -1]:
+        return False
+    first = max(goal.time_min, now)
+    last = max(goal.time_max - _SPARE_TIME, first)
+    for tick in range(int((last - first) / _RESOLUTION) + 1):
+        s, speed, n, _ = follow(path, 0.0, first + tick * _RESOLUTION)
+        placed = (
+            goal.s_min <= s <= goal.s_max + speed * _RESOLUTION and goal.n_min <= n <= goal.n_max
+        )
+        if placed and goal.speed_min <= speed <= goal.speed_max:
+            return False
+    return True
+
+
+@entry
+def is_pressed(scenes: np.ndarray, path: np.ndarray, length: float) -> bool:
+    """Whether a follower would soon run into the plan, though it braked in comfort."""
+    scene = scenes[0]
+    for slot in range(MAX_USERS):
+        user = scene.users[slot]
+        following = user.present and user.s < scene.ego.s and user.speed_along > 0.0
+        if following and _catches_up(user, path, scene.ego.time, length):
+            return True
+    return False
+
+
+@kernel
+def _catches_up(user: Any, path: np.ndarray, now: float, length: float) -> bool:
+    motion = Motion(user.speed_along, user.acceleration, _FOLLOWER_HOLD)
+    unaware, speed = travel(motion, _FOLLOWER_HOLD)
+    braking = Motion(speed, min(user.acceleration, 0.0) - _FOLLOWER_BRAKING, math.inf)
+    for tick in range(int(_FOLLOWER_HORIZON / _RESOLUTION)):
+        time = tick * _RESOLUTION
+        s, _, n, _ = follow(path, 0.0, now + time)
+        distance = travel(motion, time)[0]
+        if time > _FOLLOWER_HOLD:
+            distance = unaware + travel(braking, time - _FOLLOWER_HOLD)[0]
+        front = user.s + distance + 0.5 * user.length
+        if abs(user.n - n) < _IN_LINE and front > s - 0.5 * length:
+            return True
+    return False
