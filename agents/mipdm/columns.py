@@ -8,7 +8,7 @@ from mipdm_gym.scene import MAX_ZONES
 
 from .settings import MipdmSettings
 
-_ABSOLUTE_TERMS = {"quadratic": 1, "linear": 10}
+_ABSOLUTE_TERMS = {"quadratic": 1, "linear": 7}
 
 
 class Columns:
@@ -25,6 +25,7 @@ class Columns:
     shift: np.ndarray  # Delta_c, in lanes
     error: np.ndarray  # (stage, term): absolute values in the cost
     slack: np.ndarray  # (stage, 2): the share of the margins that is used, along and across
+    miss: np.ndarray  # of the goal, in the step that aims at it
     change: np.ndarray  # (stage, 2): up and down
     side: np.ndarray  # (stage, slot, 4): delta_o
     zone: np.ndarray  # (stage, zone): delta_z
@@ -35,6 +36,7 @@ class Columns:
             "side": (settings.obstacles, 4),
             "change": (2,),
             "slack": (2,),
+            "miss": (),
             **dict.fromkeys(["a", "vn", *([] if corrections.compact else ["shift", "timer"])], ()),
             **dict.fromkeys([] if corrections.lane_changes_by_step else ["count"], ()),
             "error": (_ABSOLUTE_TERMS[settings.cost],),

@@ -17,7 +17,7 @@ from mipdm_gym.vehicle import Vehicle
 
 from .avoidance import add_sampled_avoidance, add_stepwise_avoidance
 from .columns import Columns
-from .goal import Aim
+from .goal import Aim, add_goal
 from .program import Program, Term
 from .settings import MipdmSettings
 
@@ -82,6 +82,7 @@ class Formulation:
         add_zones(program, x, numbers, settings)
         add_zone_lane_change_rule(program, x, numbers, settings)
         add_cost(program, x, numbers, dt, settings)
+        add_goal(program, x, numbers.aim, numbers.stages["s"][0], settings.weights.goal)
 
 
 def add_bounds(program: Program, x: Columns, numbers: Numbers, settings: MipdmSettings) -> None:
@@ -242,7 +243,7 @@ def add_zone_lane_change_rule(
 def add_cost(
     program: Program, x: Columns, numbers: Numbers, dt: Any, settings: MipdmSettings
 ) -> None:
-    """The seven terms of equation (24), then comfort and the goal."""
+    """The seven terms of equation (24), then comfort."""
     weights, stages, width, aim = settings.weights, numbers.stages, numbers.lane_width, numbers.aim
     origin, share = stages["s"][0], dt / settings.step
     errors = count()
@@ -260,12 +261,12 @@ def add_cost(
         else:
             program.square(weight, terms, target)
 
-    haste = weights.position * (_TYPICAL_LAG if settings.cost == "linear" else 1.0)
+    pace = weights.position * (_TYPICAL_LAG if settings.cost == "linear" else 1.0)
     reference = stages["s_reference"][1:] - origin
     if settings.limits.lag is not None:
         # A reference that ran away from a waiting vehicle would make every metre worth a risk.
         reference = np.minimum(reference, stages["s"][1:] - origin + settings.limits.lag)
-    add_error(haste * np.where(aim.arrived, _AFTER_ARRIVAL, 1.0), [(1.0, x.s[1:])], reference)
+    add_error(pace * np.where(aim.arrived, _AFTER_ARRIVAL, 1.0), [(1.0, x.s[1:])], reference)
     add_error(weights.lane_centre, [(1.0, x.n[1:]), (-width, x.lane[1:])], 0.0)
     add_error(weights.acceleration * share, [(1.0, x.a[1:])], 0.0)
     add_error(weights.lateral_speed * share, [(1.0, x.vn[1:])], 0.0)
@@ -284,14 +285,3 @@ def add_cost(
     soon = weights.commitment * (stages["time"][:-1] < _COMMITMENT_TIME)
     program.price(x.up[1:], -soon * (numbers.planned_changes > 0))
     program.price(x.down[1:], -soon * (numbers.planned_changes < 0))
-
-    def at_aim(coefficient: float, columns: np.ndarray) -> list[Term]:
-        return [
-            (coefficient * (1.0 - aim.share), columns[:-1]),
-            (coefficient * aim.share, columns[1:]),
-        ]
-
-    place, speed, offset = (weights.goal * weight * aim.step for weight in aim.weights)
-    add_error(place, at_aim(1.0, x.s), aim.s - origin)
-    add_error(speed, at_aim(1.0, x.v), aim.speed)
-    add_error(offset, [*at_aim(1.0, x.n), *at_aim(-width, x.lane)], aim.offset)

@@ -23,7 +23,6 @@ _IN_LINE = 1.5  # m across the road within which a follower would hit us
 _FOLLOWER_HORIZON = 3.0  # s
 _FOLLOWER_HOLD = 1.5  # s for which it goes on as it does now
 _FOLLOWER_BRAKING = 2.0  # m/s² by which it is then trusted to brake harder
-_TRACKER_RESERVE = 1.2  # the tracker's limits over the planner's
 
 
 def hurried(settings: MipdmSettings, vehicle: Vehicle) -> MipdmSettings:
@@ -43,6 +42,8 @@ def hurried(settings: MipdmSettings, vehicle: Vehicle) -> MipdmSettings:
         gentle_braking=min(haste.gentle_braking, braking),
         bend_acceleration=haste.bend_acceleration,
         lateral_speed=haste.lateral_speed,
+        steering_cone=max(haste.steering_cone, settings.limits.steering_cone),
+        lane_change_interval=haste.step * settings.limits.lane_change_interval,
     )
     soft = (
         "along",
@@ -56,19 +57,13 @@ def hurried(settings: MipdmSettings, vehicle: Vehicle) -> MipdmSettings:
     comfort = ("acceleration", "lateral_speed", "jerk", "lateral_acceleration")
     weights = {name: haste.comfort * getattr(settings.weights, name) for name in comfort}
     weights["goal"] = settings.weights.goal / haste.comfort
-    tracker = changed(
-        settings.tracker,
-        max_acceleration=_TRACKER_RESERVE * acceleration,
-        max_braking=_TRACKER_RESERVE * braking,
-        max_jerk=haste.jerk,
-        max_lateral_acceleration=_TRACKER_RESERVE * haste.bend_acceleration,
-    )
     return changed(
         settings,
+        step=haste.step * settings.step,
+        replan_period=settings.replan_period and haste.step * settings.replan_period,
         limits=limits,
         margins=changed(settings.margins, **margins),
         weights=changed(settings.weights, **weights),
-        tracker=tracker,
         corrections=changed(settings.corrections, clear_crossings=False),
     )
 

@@ -75,9 +75,14 @@ def excuse_follower(user: Any, stages: np.ndarray, row: np.ndarray, keeping_lane
     lane_at_last = 0.5 * (row[-1].edge[1, RIGHT] + row[-1].edge[1, LEFT])
     joins = row[0].edge[0, AHEAD] < now.s and abs(lane_at_last - now.n) < _IN_LINE
     for box in row:
-        middle = 0.5 * (box.edge[1, RIGHT] + box.edge[1, LEFT])
-        if (in_line and abs(middle - user.n) < 2.0 * _IN_LINE) or (joins and keeping_lane):
+        shift = 0.5 * (box.edge[1, RIGHT] + box.edge[1, LEFT]) - user.n
+        if (in_line and abs(shift) < 2.0 * _IN_LINE) or (joins and keeping_lane):
             box.active = 0.0
+        elif in_line:  # it will not pass before it is clear of us
+            side = RIGHT if shift > 0.0 else LEFT
+            for end in range(2):
+                room = OUTWARD[side] * (now.n - box.edge[end, side]) - box.margin[end, side]
+                box.edge[end, side] += OUTWARD[side] * min(room, 0.0)
 
 
 @kernel

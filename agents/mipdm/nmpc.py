@@ -15,7 +15,7 @@ from .settings import TrackerSettings
 # A node holds the six states, then these.
 ACCELERATION, RATE, SLACK, NODE = range(STATES, STATES + 4)
 # What the problem is given besides the reference.
-OFFSET, LAST_ACCELERATION, LATERAL_LIMIT, GIVEN = range(4)
+OFFSET, LAST_ACCELERATION, LATERAL_LIMIT, SMOOTHNESS, GIVEN = range(5)
 _TERMINAL_WEIGHT = 3.0
 _COURSE_TIME = 0.5  # s; a heading error costs like the path error that it makes in this time
 _ANGLE_SCALE = 10.0  # m/rad, so that one slack can serve lengths and angles
@@ -75,8 +75,9 @@ def _step(vehicle: Vehicle, dt: float, settings: TrackerSettings) -> ca.Function
 
     inputs = ca.vertcat(
         np.sqrt(settings.acceleration) * node[ACCELERATION],
-        np.sqrt(settings.jerk) * (node[ACCELERATION] - before) / dt,
-        ca.sqrt(settings.steering_rate + settings.lateral_jerk * gain**2) * node[RATE],
+        given[SMOOTHNESS] * np.sqrt(settings.jerk) * (node[ACCELERATION] - before) / dt,
+        ca.sqrt(settings.steering_rate + settings.lateral_jerk * (given[SMOOTHNESS] * gain) ** 2)
+        * node[RATE],
     )
     errors = ca.vertcat(
         np.sqrt(settings.position) * ca.vertcat(dx, dy),

@@ -68,7 +68,8 @@ class Pilot:
         assert decision is not None
         road = (at.scenes, at.points, planner.line_start, at.zones, at.vehicles)
         fill_reference(decision.path, decision.lateral_speed, *road, self._dt, tracker.reference)
-        controls = tracker.step(state[:STATES], state[OFFSET], ego["acceleration"], decision.urgent)
+        urgent = decision.urgent or self._in_haste
+        controls = tracker.step(state[:STATES], state[OFFSET], ego["acceleration"], urgent)
         if controls is None:
             self.counts["tracker"] += 1
             controls = tracker.pursue(state, state[OFFSET])
@@ -95,9 +96,7 @@ class Pilot:
         """Returns whether that is a change."""
         if haste == self._in_haste:
             return False
-        settings = self._hurried if haste and self._hurried else self._settings
-        self.planner.use(settings)
-        self.tracker.use(settings.tracker)
+        self.planner.use(self._hurried if haste and self._hurried else self._settings)
         self._in_haste = haste
         return True
 

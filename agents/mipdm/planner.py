@@ -55,7 +55,7 @@ class Planner:
     ) -> None:
         """`predict(line_start, calm)` fills the situation's boxes with predicted bodies."""
         self._settings, self._dt, self._situation, self._predict = settings, dt, situation, predict
-        self._offsets = settings.step * np.arange(-1.0, settings.horizon)
+        self._steps = np.arange(-1.0, settings.horizon)
         self._threats = np.zeros((CANDIDATES, 2))
         self._unused = np.zeros((), BOX)
         self._unused["open"], self._unused["window"] = 1.0, (0.0, 1.0)
@@ -92,10 +92,11 @@ class Planner:
         self._intrusions = np.zeros(CANDIDATES)
 
     def use(self, settings: MipdmSettings) -> None:
-        """Go on with other limits, margins and weights, and replan at the next `advance`."""
+        """Go on with other settings of the same pattern, and replan at the next `advance`."""
         self._settings = self._formulation.settings = settings
         self._situation.tunings[:] = settings.tuning()
-        self._due = math.nan
+        self._origin = self._due = math.nan
+        self._tick = self._solver_tick = 0
 
     def advance(self, now: float, course: float) -> bool:
         """Look at the situation's scene, and replan if it is time or the plan is in danger."""
@@ -115,8 +116,9 @@ class Planner:
     def _lay_grid(self, now: float) -> None:
         """Set the stages' times, and move on to the lane that the plan has reached."""
         settings, outlook = self._settings, self._numbers.outlook
-        if self.decision is None:
+        if math.isnan(self._origin):
             self._origin = now
+        if self.decision is None:
             outlook["lane"] = self._situation.scenes[0]["ego"]["lane"]
         tick = math.floor((now - self._origin + 0.5 * self._dt) / settings.step)
         if tick != self._tick and self.decision is not None:
@@ -126,7 +128,7 @@ class Planner:
                 outlook["lane"], self._changed_at = lane, now
         self._tick = tick
         times = self._situation.stages["time"]
-        times[:] = self._origin + (tick + 1) * settings.step - now + self._offsets
+        times[:] = self._origin + (tick + 1 + self._steps) * settings.step - now
         times[0] = 0.0
 
     def _survey_road(self, course: float, calm: float) -> None:

@@ -30,7 +30,7 @@ class Weights(Settings):
     jerk: Size  # on the change of acceleration from step to step
     lateral_acceleration: Size  # on the change of lateral speed
     commitment: Size  # the discount on a lane change that the last plan was about to make
-    goal: Size  # on missing a goal's place or speed at its time
+    goal: Size  # on missing a goal's lane, place, speed or heading
 
 
 class Limits(Settings):
@@ -76,7 +76,8 @@ class Haste(Settings):
     gentle_braking: Positive  # m/s²
     bend_acceleration: Positive  # m/s²
     lateral_speed: Positive  # m/s
-    jerk: Positive  # m/s³
+    steering_cone: Annotated[float, Field(gt=0.0, le=1.0)]
+    step: Annotated[float, Field(ge=0.25, le=1.0)]  # the share left of it, and of the other periods
     margins: Annotated[float, Field(ge=0.0, le=1.0)]  # the share left of those along and in time
     comfort: Annotated[float, Field(gt=0.0, le=1.0)]  # the share left of its weights
 

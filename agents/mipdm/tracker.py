@@ -19,6 +19,7 @@ _COST_FLOOR = 0.05  # keeps the relative gap from asking for digits when there i
 _LARGEST_CHANGE = 200.0  # of any variable in one iteration
 _LOST = 5.0  # m between the state and the last prediction, beyond which that is no guide
 _FIRST_ITERATIONS = 3
+_URGENT_SMOOTHNESS = 0.2  # the root of the share that is left of the weights on jerk
 _PURSUIT_TIME = 0.8  # s
 _PURSUIT_DISTANCE = 4.0  # m
 
@@ -54,17 +55,9 @@ class Tracker:
         self.upper[:, RATE] = vehicle.max_steering_rate
         self.lower = -self.upper
         self.lower[:, SLACK] = 0.0
-        self.use(settings)
         self.upper[0, SLACK] = self.lower[-1, RATE] = self.upper[-1, RATE] = 0.0
         self.lower[-1, ACCELERATION] = self.upper[-1, ACCELERATION] = 0.0
         self._warm = False
-
-    def use(self, settings: TrackerSettings) -> None:
-        """Go on with other limits. The weights stay."""
-        self._settings = settings
-        self.upper[:-1, ACCELERATION] = min(
-            settings.max_acceleration, self._vehicle.max_acceleration
-        )
 
     def reset(self) -> None:
         self._warm = False
@@ -96,14 +89,16 @@ class Tracker:
         self.nodes[0, :STATES] = lower[0, :STATES] = upper[0, :STATES] = state
         braking = vehicle.max_braking if urgent else min(settings.max_braking, vehicle.max_braking)
         lateral = vehicle.max_lateral_acceleration if urgent else settings.max_lateral_acceleration
-        least, most = -braking, upper[1, ACCELERATION]
-        lower[:-1, ACCELERATION] = least
+        least, most = -braking, vehicle.max_acceleration
+        if not urgent:
+            most = min(most, settings.max_acceleration)
+        lower[:-1, ACCELERATION], upper[:-1, ACCELERATION] = least, most
         acceleration = min(max(acceleration, least), most)
         if not urgent:
             change = settings.max_jerk * self._dt
             least, most = max(least, acceleration - change), min(most, acceleration + change)
         lower[0, ACCELERATION], upper[0, ACCELERATION] = least, most
-        self.given[:] = offset, acceleration, lateral
+        self.given[:] = offset, acceleration, lateral, _URGENT_SMOOTHNESS if urgent else 1.0
 
     def iterate(self, shift: int = 0) -> bool:
         """One Gauss-Newton step on the nodes. Returns whether its QP was solved."""

@@ -64,7 +64,8 @@ haste:
   gentle_braking: 4.0
   bend_acceleration: 6.0
   lateral_speed: 3.0
-  jerk: 15.0
+  steering_cone: 0.4
+  step: 0.5
   margins: 0.2
   comfort: 0.15
 

@@ -4,6 +4,7 @@ import _thread
 import copy
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import threading
@@ -159,6 +160,7 @@ def test_an_endless_tree_ends_at_the_pool_without_a_claim():
 def test_ctrl_c_stops_a_long_solve_and_the_solver_lives_on():
     problem = market_split()
     solver = Solver(problem, time_limit=60)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     threading.Timer(0.2, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
         solver.solve()
