@@ -103,7 +103,11 @@ def add_goal(program: Program, x: Columns, aim: Aim, origin: float, weight: floa
         steered = abs(heading) < _STEEPEST
         slope = math.tan(heading) if steered else 0.0
         for scale, terms, limit in (
-            (sign, [(1.0, x.s[:-1]), (into, x.v[:-1]), (into**2 / 2, x.a[1:])], aim.s[end] - origin),
+            (
+                sign,
+                [(1.0, x.s[:-1]), (into, x.v[:-1]), (into**2 / 2, x.a[1:])],
+                aim.s[end] - origin,
+            ),
             (sign, [(1.0, x.v[:-1]), (into, x.a[1:])], aim.speed[end]),
             (sign * _ACROSS, [(1.0, x.n[:-1]), (into, x.vn[1:])], aim.n[end]),
             (sign * _ACROSS, [(1.0, x.vn[1:]), (-slope, x.v[1:])], 0.0 if steered else _ANY[end]),

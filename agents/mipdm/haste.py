@@ -23,6 +23,10 @@ _IN_LINE = 1.5  # m across the road within which a follower would hit us
 _FOLLOWER_HORIZON = 3.0  # s
 _FOLLOWER_HOLD = 1.5  # s for which it goes on as it does now
 _FOLLOWER_BRAKING = 2.0  # m/s² by which it is then trusted to brake harder
+_GRIP_SHARE = 0.85  # of the vehicle's lateral acceleration, which a bend may take
+_SOFT = ("along", "leader_headway", "follower_headway", "along_growth", "time_growth", "time_max")
+_COMFORT = ("acceleration", "lateral_speed", "jerk", "lateral_acceleration")
+_PURPOSE = ("position", "goal")
 
 
 def hurried(settings: MipdmSettings, vehicle: Vehicle) -> MipdmSettings:
@@ -35,28 +39,20 @@ def hurried(settings: MipdmSettings, vehicle: Vehicle) -> MipdmSettings:
 
     acceleration = min(haste.acceleration, vehicle.max_acceleration)
     braking = min(haste.braking, vehicle.max_braking)
+    grip = _GRIP_SHARE * vehicle.max_lateral_acceleration
     limits = changed(
         settings.limits,
         acceleration=acceleration,
         braking=braking,
         gentle_braking=min(haste.gentle_braking, braking),
-        bend_acceleration=haste.bend_acceleration,
+        bend_acceleration=min(haste.bend_acceleration, grip),
         lateral_speed=haste.lateral_speed,
         steering_cone=max(haste.steering_cone, settings.limits.steering_cone),
         lane_change_interval=haste.step * settings.limits.lane_change_interval,
     )
-    soft = (
-        "along",
-        "leader_headway",
-        "follower_headway",
-        "along_growth",
-        "time_growth",
-        "time_max",
-    )
-    margins = {name: haste.margins * getattr(settings.margins, name) for name in soft}
-    comfort = ("acceleration", "lateral_speed", "jerk", "lateral_acceleration")
-    weights = {name: haste.comfort * getattr(settings.weights, name) for name in comfort}
-    weights["goal"] = settings.weights.goal / haste.comfort
+    margins = {name: haste.margins * getattr(settings.margins, name) for name in _SOFT}
+    weights = {name: haste.comfort * getattr(settings.weights, name) for name in _COMFORT}
+    weights |= {name: getattr(settings.weights, name) / haste.comfort for name in _PURPOSE}
     return changed(
         settings,
         step=haste.step * settings.step,

@@ -9,6 +9,7 @@ __all__ = ["entry", "kernel"]
 _SOURCES = (
     "big_m",
     "boxes",
+    "conflict",
     "crossing",
     "haste",
     "margins",

@@ -11,7 +11,8 @@ from mipdm_gym.vehicle import Vehicle
 
 from . import margins, route, rules
 from .boxes import BOX, CANDIDATES, FIRST_CLOSED_LANE, FIRST_LINE, drop_unreachable, reset_box
-from .crossing import ALIGNED, SAMPLE, SAMPLES, predict_crossing, trace_conflict
+from .conflict import ALIGNED, SAMPLE, SAMPLES, trace_conflict
+from .crossing import predict_crossing
 from .kernels import entry, kernel
 from .prediction import predict_along
 from .reference import follow

@@ -17,7 +17,7 @@ from .settings import TrackerSettings
 _GAP = 1e-3
 _COST_FLOOR = 0.05  # keeps the relative gap from asking for digits when there is nothing to gain
 _LARGEST_CHANGE = 200.0  # of any variable in one iteration
-_LOST = 5.0  # m between the state and the last prediction, beyond which that is no guide
+_LOST = 3.0  # m off the state and the reference, beyond which the last prediction is no guide
 _FIRST_ITERATIONS = 3
 _URGENT_SMOOTHNESS = 0.2  # the root of the share that is left of the weights on jerk
 _PURSUIT_TIME = 0.8  # s
@@ -72,6 +72,9 @@ class Tracker:
         """
         nodes = self.nodes
         moved = abs(nodes[1, X] - state[X]) + abs(nodes[1, Y] - state[Y])
+        # From a prediction far off a new plan, an ellipse would push the wrong way.
+        end, aim = nodes[-1], self.reference[-2]
+        moved += abs(end[X] - aim[ref.REFERENCE_X]) + abs(end[Y] - aim[ref.REFERENCE_Y])
         warm = self._warm and moved + abs(nodes[1, HEADING] - state[HEADING]) < _LOST
         if warm:
             nodes[:-1] = nodes[1:]

@@ -62,7 +62,7 @@ haste:
   acceleration: 4.5
   braking: 6.0
   gentle_braking: 4.0
-  bend_acceleration: 6.0
+  bend_acceleration: 7.0
   lateral_speed: 3.0
   steering_cone: 0.4
   step: 0.5

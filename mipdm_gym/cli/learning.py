@@ -11,7 +11,7 @@ from ..errors import UserError, require, suggest
 from ..registry import FULL_SIZE_SCENARIOS
 from . import options
 
-_STEPS = {"ppo": 30_720_000, "sac": 4_000_000}
+_STEPS = {"ppo": 24_576_000, "sac": 3_200_000}
 _GREATEST_SEED = 2**31 - 1
 
 Envs = Annotated[

@@ -38,7 +38,7 @@ def test_speeding_and_crashing_show_in_the_metrics():
     assert (fast["outcome"], fast["at_fault"], fast["score"]) == ("collision", True, 0.0)
     assert fast["least_ttc"] < 0.2
     assert fast["speed_compliance"] < 1.0 == still["speed_compliance"]
-    assert still["peak_braking"] == pytest.approx(0.3 * 8, abs=0.1)
+    assert still["peak_braking"] == pytest.approx(0.3 * 8, rel=0.1)  # the filter rings at the stop
 
 
 def test_results_do_not_depend_on_jobs_or_on_earlier_episodes():

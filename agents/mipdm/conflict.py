@@ -1,0 +1,175 @@
+"""Where the path of a road user that crosses, meets or joins the route touches our lanes."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mipdm_gym.road import Line, frame_at, to_cartesian, wrap_angle
+from mipdm_gym.scene import MAX_LINES, Kind
+
+from .boxes import AHEAD, BEHIND, LEFT, RIGHT
+from .kernels import kernel
+from .prediction import futures, half_extents, travel
+from .route import locate, sway, zone_at
+
+SAMPLE = np.dtype(
+    [
+        *((name, np.float64) for name in ("distance", "x", "y", "heading")),
+        ("edge", np.float64, (4,)),
+        ("lanes", np.float64, (2,)),  # the least and greatest `n` of our centre there
+        ("crossing", np.float64),  # it is in our way, at an angle
+    ]
+)
+SAMPLES = 160
+ALIGNED = 0.45  # rad off the route's direction within which a user goes along it
+STRIDE = 1.0  # m between samples near our lanes
+_TRACKING = 0.35  # m off its lane's centre within which a car crosses a junction
+_JOINED = 0.25  # rad
+_ONCOMING_STRIDE = 4.0  # m
+_PROBE = 0.5  # m between the places at which our body is tried against a sample
+_TIGHT = 1.0 / 17.0  # 1/m; a tighter turn is a junction's, a wider one a bend or a roundabout
+_TIGHT_TURN, _WIDE_TURN = 1.0, 2.4  # rad for which each is taken to last
+_APPROACH = 5.0  # m before a stop line, where our street still runs straight
+
+
+class Conflict(NamedTuple):
+    """The first stretch of a path that touches our lanes."""
+
+    samples: np.ndarray  # `SAMPLE`s
+    joins: bool  # whether the user goes on along the route after the last of them
+
+
+@kernel
+def trace_conflict(
+    scene: Any,
+    user: Any,
+    line: Line,
+    zones: np.ndarray,
+    stages: np.ndarray,
+    vehicle: Any,
+    tuning: Any,
+    samples: np.ndarray,
+) -> Conflict:
+    """Follow the user's present arc, and the road where it is coming towards us on ours."""
+    x, y, heading = user.x, user.y, user.heading
+    curvature = user.yaw_rate / max(user.speed, 1.0) if tuning.motion else 0.0
+    turn_left = _rest_of_turn(scene, line, heading, curvature)
+    fast = futures(user.speed, user.acceleration, tuning)[1]
+    reach = travel(fast, stages[-1].time + tuning.time_max)[0] + STRIDE
+    room = sway(scene, vehicle) + 0.5 * vehicle.width + tuning.clearance_across
+    distance, count, joins = 0.0, 0, False
+    for _ in range(SAMPLES):
+        s, n = locate(line, stages, x, y)
+        frame = frame_at(line, s)
+        angle = abs(wrap_angle(heading - frame.heading))
+        half_along, half_across = half_extents(user, frame, n, angle)
+        right, left = _our_lanes(scene, zone_at(zones, s), stages[0])
+        beside = max(n - left, right - n) - half_across - room
+        beyond = max(stages[0].s - s, s - stages[-1].s_max) - half_along - 2.0 * vehicle.length
+        on_road = frame.right < n < frame.left and user.kind != Kind.PEDESTRIAN.value
+        joins = on_road and angle < _JOINED
+        apart = max(beside, beyond)
+        if apart <= (STRIDE if count else 0.0) or joins:
+            sample = samples[count]
+            sample.distance, sample.x, sample.y, sample.heading = distance, x, y, heading
+            sample.crossing = ALIGNED < angle < math.pi - ALIGNED
+            sample.lanes[0], sample.lanes[1] = right, left
+            sample.edge[BEHIND], sample.edge[AHEAD] = s - half_along, s + half_along
+            sample.edge[RIGHT], sample.edge[LEFT] = n - half_across, n + half_across
+            count += 1
+        if joins or (count and apart > STRIDE) or distance > reach:
+            break
+        stride = max(apart, STRIDE * min(1.0, 0.5 * user.length))
+        meets = on_road and angle > math.pi - _JOINED
+        if meets and line_before(scene, s - _ONCOMING_STRIDE) < 0:
+            stride, curvature = max(beyond, _ONCOMING_STRIDE), 0.0
+            x, y, heading = to_cartesian(line, s - stride, n)
+            heading += math.pi
+        else:
+            if abs(curvature) * stride > ALIGNED:
+                stride = ALIGNED / abs(curvature)
+            turn = math.copysign(min(abs(curvature) * stride, turn_left), curvature)
+            x += stride * math.cos(heading + 0.5 * turn)
+            y += stride * math.sin(heading + 0.5 * turn)
+            heading, turn_left = heading + turn, turn_left - abs(turn)
+        distance += stride
+    return _narrowed(Conflict(samples[:count], joins), user, line, vehicle)
+
+
+@kernel
+def _our_lanes(scene: Any, zone: Any, now: Any) -> tuple[float, float]:
+    """The centres of the outermost lanes that we may be in, or our own offset if it is beyond."""
+    first, last = zone.first, zone.last
+    if not zone.changes and zone.start < now.s < zone.end:
+        first = last = scene.ego.lane
+    return min(first * scene.ego.lane_width, now.n), max(last * scene.ego.lane_width, now.n)
+
+
+@kernel
+def _narrowed(conflict: Conflict, user: Any, line: Line, vehicle: Any) -> Conflict:
+    """A crossing closes the whole road, so keep of it only where the two bodies would touch."""
+    samples, half_length = conflict.samples, 0.5 * vehicle.length
+    first, last, angles = len(samples), 0, 0.0
+    for sample in samples:
+        angles += sample.crossing
+    if not angles:
+        return conflict
+    angles = 0.0
+    for index in range(len(samples) - conflict.joins):
+        sample = samples[index]
+        rear, front = sample.edge[BEHIND] - half_length, sample.edge[AHEAD] + half_length
+        while rear < front and not _touches(sample, user, line, rear + _PROBE, vehicle):
+            rear += _PROBE
+        if rear >= front:
+            sample.crossing = 0.0
+            continue
+        while not _touches(sample, user, line, front - _PROBE, vehicle) and front > rear + _PROBE:
+            front -= _PROBE
+        sample.edge[BEHIND], sample.edge[AHEAD] = rear + half_length, front - half_length
+        first, last, angles = min(first, index), index + 1, angles + sample.crossing
+    if conflict.joins:
+        first, last = min(first, len(samples) - 1), len(samples)
+    return Conflict(samples[first:last] if angles else samples[:], conflict.joins)
+
+
+@kernel
+def _touches(sample: Any, user: Any, line: Line, s: float, vehicle: Any) -> bool:
+    """Whether the user at a sample touches us at `s`, anywhere across our lanes."""
+    frame, n = frame_at(line, s), 0.5 * (sample.lanes[0] + sample.lanes[1])
+    length = 0.5 * vehicle.length
+    askew = length * min(abs(frame.curvature) * vehicle.rear_axle, 0.5)
+    width = sample.lanes[1] - n + 0.5 * vehicle.width + _TRACKING + askew
+    dx, dy = sample.x - frame.x + n * frame.sin, sample.y - frame.y - n * frame.cos
+    along, across = dx * frame.cos + dy * frame.sin, dy * frame.cos - dx * frame.sin
+    angle = sample.heading - frame.heading
+    cos, sin, its_length, its_width = math.cos(angle), math.sin(angle), user.length, user.width
+    return (
+        abs(along) < length + 0.5 * (its_length * abs(cos) + its_width * abs(sin))
+        and abs(across) < width + 0.5 * (its_length * abs(sin) + its_width * abs(cos))
+        and abs(along * cos + across * sin)
+        < 0.5 * its_length + length * abs(cos) + width * abs(sin)
+        and abs(across * cos - along * sin) < 0.5 * its_width + length * abs(sin) + width * abs(cos)
+    )
+
+
+@kernel
+def _rest_of_turn(scene: Any, line: Line, heading: float, curvature: float) -> float:
+    """rad. In a junction a turn ends along our street or square to it; a bend goes on."""
+    if abs(curvature) <= _TIGHT:
+        return _WIDE_TURN
+    if not scene.lines[0].present:
+        return _TIGHT_TURN
+    street = frame_at(line, scene.lines[0].s - _APPROACH).heading
+    done = math.copysign(1.0, curvature) * (heading - street) % (0.5 * math.pi)
+    return 0.5 * math.pi - done
+
+
+@kernel
+def line_before(scene: Any, s: float) -> int:
+    """The index of the stop line whose crossing holds `s`, or -1."""
+    for index in range(MAX_LINES):
+        stop = scene.lines[index]
+        if stop.present and stop.s <= s <= stop.end:
+            return index
+    return -1
