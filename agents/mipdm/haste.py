@@ -24,7 +24,7 @@ _FOLLOWER_HORIZON = 3.0  # s
 _FOLLOWER_HOLD = 1.5  # s for which it goes on as it does now
 _FOLLOWER_BRAKING = 2.0  # m/s² by which it is then trusted to brake harder
 _GRIP_SHARE = 0.85  # of the vehicle's lateral acceleration, which a bend may take
-_SOFT = ("along", "leader_headway", "follower_headway", "along_growth", "time_growth", "time_max")
+_SOFT = ("leader_headway", "follower_headway", "along_growth", "time_growth", "time_max")
 _COMFORT = ("acceleration", "lateral_speed", "jerk", "lateral_acceleration")
 _PURPOSE = ("position", "goal")
 
@@ -58,7 +58,9 @@ def hurried(settings: MipdmSettings, vehicle: Vehicle) -> MipdmSettings:
         step=haste.step * settings.step,
         replan_period=settings.replan_period and haste.step * settings.replan_period,
         limits=limits,
-        margins=changed(settings.margins, **margins),
+        margins=changed(
+            settings.margins, along=min(haste.along, settings.margins.along), **margins
+        ),
         weights=changed(settings.weights, **weights),
         corrections=changed(settings.corrections, clear_crossings=False),
     )

@@ -43,6 +43,8 @@ _LANE_RESERVE = 0.15  # m between the body and the outermost lane's edge
 _FIRM = 0.85  # of the braking limit
 _WINDING = 3  # points to either side, over which the wheels may be turned into a bend
 _STEERING_SHARE = 0.8  # of the steering rate, which that may take
+_SWEEP = 3.0  # m of sway that a bend takes from its inner side, for each 1/m of curvature
+_SWEEP_TIME = 3.0  # s ahead within which a bend does so
 _SUBSTEPS = 4
 _SEARCH_STRIDE = 5
 _BLOCKING_SPEED = 2.0  # m/s below which a road user is worth passing on an oncoming lane
@@ -286,13 +288,20 @@ def fill_lateral_reach(
         if zone.start < stages[-1].s_max:
             first, last = min(first, zone.first), max(last, zone.last)
             low, high = min(low, zone.last), max(high, zone.first)
-    if tuning.compact:  # lanes further off than the next can wait for a later plan
-        first, last = max(first, min(low, lane - 1.0)), min(last, max(high, lane + 1.0))
+    # Lanes further off can wait for a later plan, unless a zone needs them.
+    first = max(first, min(low, lane - tuning.lane_reach))
+    last = min(last, max(high, lane + tuning.lane_reach))
     outlook.first_lane, outlook.last_lane = first, last
     room = sway(scene, vehicle) if tuning.zone_edges else 0.5 * width
     now = stages[0]
     now.n_min = now.n_max = now.n
+    to_right = to_left = 0.0  # the sharpest bends so far
     for stage in stages[1:]:
+        # In a bend the body's side runs inside its centre's path, where the kerb may be.
+        if tuning.zone_edges and stage.time < _SWEEP_TIME:
+            to_right, to_left = max(to_right, -stage.curvature), max(to_left, stage.curvature)
+        right = first * width - max(room - _SWEEP * to_right, 0.0)
+        left = last * width + max(room - _SWEEP * to_left, 0.0)
         reach = tuning.lateral_speed * stage.time
-        stage.n_min = min(max(first * width - room, now.n - reach), now.n)
-        stage.n_max = max(min(last * width + room, now.n + reach), now.n)
+        stage.n_min = min(max(right, now.n - reach), now.n)
+        stage.n_max = max(min(left, now.n + reach), now.n)

@@ -46,6 +46,7 @@ class Limits(Settings):
     lag: Positive | None  # m by which the position reference may lead the last plan
     coarse_after: Size  # s ahead, from which only every other step may change lane
     lane_changes: Annotated[int, Field(ge=0, le=100)]  # in one plan
+    lane_reach: Annotated[int, Field(ge=1, le=100)]  # lanes to each side that one plan may use
 
 
 class Margins(Settings):
@@ -78,7 +79,8 @@ class Haste(Settings):
     lateral_speed: Positive  # m/s
     steering_cone: Annotated[float, Field(gt=0.0, le=1.0)]
     step: Annotated[float, Field(ge=0.25, le=1.0)]  # the share left of it, and of the other periods
-    margins: Annotated[float, Field(ge=0.0, le=1.0)]  # the share left of those along and in time
+    along: Size  # m, the soft margin
+    margins: Annotated[float, Field(ge=0.0, le=1.0)]  # the share left of headways and time margins
     comfort: Annotated[float, Field(gt=0.0, le=1.0)]  # the share left of its weights
 
 

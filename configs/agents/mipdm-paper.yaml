@@ -7,7 +7,7 @@ haste: null
 
 weights: {jerk: 0.0, lateral_acceleration: 0.0, commitment: 0.0}
 
-limits: {lag: null}
+limits: {lag: null, lane_reach: 100}
 
 # The paper's margins are constant.
 margins:

@@ -38,6 +38,7 @@ limits:
   lag: 70.0
   coarse_after: 3.9
   lane_changes: 3
+  lane_reach: 1
 
 margins:
   clearance_along: 0.3
@@ -59,14 +60,15 @@ margins:
   follower_reaction: 6.0
 
 haste:
-  acceleration: 4.5
+  acceleration: 5.0
   braking: 6.0
   gentle_braking: 4.0
   bend_acceleration: 7.0
   lateral_speed: 3.0
   steering_cone: 0.4
   step: 0.5
-  margins: 0.2
+  along: 0.9
+  margins: 0.05
   comfort: 0.15
 
 corrections:
