@@ -49,6 +49,10 @@ class Play:
         done = subprocess.run(["xdotool", *arguments], env=self.screen, capture_output=True)
         return done.stdout.decode().strip()
 
+    def on_window(self, command, *options):
+        window = self.xdotool("search", "--onlyvisible", "--pid", str(self.process.pid))
+        return self.xdotool(command, *options, window) if window else ""
+
     def wait_for(self, pattern):
         """Until the title matches."""
         deadline, title = time.monotonic() + PATIENCE, ""
@@ -56,11 +60,11 @@ class Play:
             assert self.process.poll() is None, self.process.stdout.read()
             assert time.monotonic() < deadline, title
             time.sleep(0.05)
-            title = self.xdotool("search", "--name", "mipdm-gym", "getwindowname")
+            title = self.on_window("getwindowname")
         return match
 
     def press(self, *keys, how="key"):
-        self.xdotool("search", "--name", "mipdm-gym", "windowfocus", "--sync")
+        self.on_window("windowfocus", "--sync")
         self.xdotool(how, *keys)
 
     def output(self):
