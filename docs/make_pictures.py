@@ -18,7 +18,7 @@ MOMENTS = {
     "overtake": 8,
     "parked-cars": 6,
     "intersection": 20,
-    "curved-road": 12,
+    "curved-road": 7,
     "merge": 5,
     "lane-end": 6,
     "right-turn": 8,
@@ -27,7 +27,7 @@ MOMENTS = {
     "dense-highway": 12,
     "figure-eight": 20,
 }
-ANIMATED = ("intersection", 26)  # and for how many seconds
+ANIMATED = ("intersection", 28)  # and for how many seconds
 SPEED_UP = 2
 
 

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.envs.adapters import files
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -58,6 +60,8 @@ def test_the_code_of_a_page_runs(page, tmp_path):
     blocks = runnable(page)
     if any(NEEDS_TORCH.search(code) for _, code in blocks):
         pytest.importorskip("torch")
+    road = files.write(tmp_path, files.two_lanes(), files.problem(files.goal((30, 40))))
+    road.rename(tmp_path / "scenario.xml")
     for kind, code in BLOCK.findall(page.read_text(encoding="utf-8")):
         if kind == "yaml" and (name := re.match(r"# (\S+\.yaml)\n", code)):
             (tmp_path / name[1]).write_text(code, encoding="utf-8")
