@@ -156,13 +156,12 @@ class Pilot:
             path[LANE].astype(int),
             decision.result,
             decision.fallback,
+            self._in_haste,
             decision.boxes,
             decision.candidates,
             self.situation.scenes["users"]["kind"][0].copy(),
             scale,
         )
         self.counts["replannings"] += 1
-        if self._in_haste:
-            self.counts["haste"] += 1
         if decision.fallback:
             self.counts.update(("fallbacks", decision.fallback))

@@ -25,7 +25,8 @@ class Plan:
     - "limit": the best plan that the solver had found when it reached a limit;
     - "emergency": there was no such plan, so this one may use all the braking and less margin;
     - "last_plan": there was no plan at all, and the last one is still clear;
-    - "brake": it is not, so the vehicle brakes in its lane.
+    - "brake": it is not, so the vehicle brakes in its lane;
+    - "clear": braking would end in a crossing vehicle's way, so it drives on out of it.
     """
 
     time: np.ndarray  # s, on the observation's clock
@@ -35,6 +36,7 @@ class Plan:
     lane: np.ndarray
     result: Result  # of the last solve
     fallback: str | None
+    haste: bool  # it gives up comfort, for a deadline or a pressing follower
     # What was in the program's slots, in full-size units: its boxes, candidates and kinds.
     _boxes: np.ndarray = field(repr=False)
     _candidates: np.ndarray = field(repr=False)
@@ -46,6 +48,8 @@ class Plan:
         """What the plan does, in order: `("change left in 2 s", "pass the car ahead")`."""
         if self.fallback == "brake":
             return ("brake in lane",)
+        if self.fallback == "clear":
+            return ("clear the crossing",)
         events = [
             (step, f"change {'left' if shift > 0 else 'right'} {self._when(step)}")
             for step, shift in enumerate(np.diff(self.lane))

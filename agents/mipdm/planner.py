@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mipdm_gym.scene import Kind
 from mipdm_gym.solver import Result, Solver, Status
 from mipdm_gym.vehicle import Vehicle
 
@@ -238,32 +239,58 @@ class Planner:
         return start
 
     def _fall_back(self, failed: Decision, now: float) -> Decision:
-        """The last plan while it is still clear, else braking in the nearest lane."""
+        """The last plan while it is still clear, else braking or going on in the nearest lane."""
         last, stages, outlook = self.decision, self._numbers.stages, self._numbers.outlook
         s, n, speed = stages["s"][0], stages["n"][0], stages["v"][0]
-        if last is not None and last.fallback != "brake" and now - self._solved_at < _STALE:
+        if (
+            last is not None
+            and last.fallback not in ("brake", "clear")
+            and now - self._solved_at < _STALE
+        ):
             self._rate(last.path, now)
             planned = (np.interp(now, last.path[TIME], last.path[row]) for row in (S, N, SPEED))
             errors = np.array([s, n, speed]) - np.fromiter(planned, float)
             followed = (abs(errors) < _STRAYED).all()
             if followed and self._threats[:, 1].max() <= _IN_CORE:
                 return last._replace(result=failed.result, fallback="last_plan")
-        width, limits = self._numbers.lane_width, self._settings.limits
-        outlook["lane"] = lane = math.floor(n / width + 0.5)
+        outlook["lane"] = math.floor(n / self._numbers.lane_width + 0.5)
         paths, intrusions = [], []
-        for braking in (limits.braking, self._situation.vehicles["max_braking"][0]):
+        for braking in (self._settings.limits.braking, self._situation.vehicles["max_braking"][0]):
             times = np.linspace(0.0, max(speed / braking, 0.1), len(stages))
             speeds = speed * (1.0 - times / times[-1])
-            distance = 0.5 * (speed + speeds) * times
-            reach = 0.5 * np.minimum(limits.lateral_speed * times, limits.steering_cone * distance)
-            offsets = n + np.clip(lane * width - n, -reach, reach)
-            paths.append(np.array([now + times, s + distance, offsets, speeds, 0 * times + lane]))
-            self._rate(paths[-1], now)
+            paths.append(self._in_lane(now, times, 0.5 * (speed + speeds) * times, speeds))
+        paths.append(self._in_lane(now, stages["time"], stages["s_max"] - s, stages["v_max"]))
+        for path in paths:
+            self._rate(path, now)
             intrusions.append(self._threats[:, 1].copy())
-        gentle, hard = intrusions
+        gentle, hard, onward = intrusions
+        failed = failed._replace(lateral_speed=outlook["lateral_speed"])
+        if self._clears_sooner(hard, onward):
+            return failed._replace(path=paths[2], fallback="clear")
         urgent = bool(((gentle > _IN_CORE) & (hard <= gentle) & self._is_ahead()).any())
-        lateral_speed = outlook["lateral_speed"]
-        return failed._replace(path=paths[urgent], lateral_speed=lateral_speed, urgent=urgent)
+        self._rate(paths[urgent], now)
+        return failed._replace(path=paths[urgent], urgent=urgent)
+
+    def _in_lane(
+        self, now: float, times: np.ndarray, distance: np.ndarray, speeds: np.ndarray
+    ) -> np.ndarray:
+        """A path that makes for the centre of the outlook's lane."""
+        start, lane = self._numbers.stages[0], self._numbers.outlook["lane"]
+        limits = self._settings.limits
+        reach = 0.5 * np.minimum(limits.lateral_speed * times, limits.steering_cone * distance)
+        offsets = start["n"] + np.clip(lane * self._numbers.lane_width - start["n"], -reach, reach)
+        return np.array([now + times, start["s"] + distance, offsets, speeds, 0 * times + lane])
+
+    def _clears_sooner(self, braking: np.ndarray, onward: np.ndarray) -> bool:
+        """Whether braking would leave us in a crossing vehicle's way, and going on much less so."""
+        users = self._situation.scenes[0]["users"]
+        boxes = self._situation.boxes[: len(users)]
+        crossing = np.zeros(CANDIDATES, bool)
+        crossing[: len(users)] = (boxes["active"] * boxes["crossing"]).any(axis=1) & (
+            (users["kind"] == Kind.CAR) | (users["kind"] == Kind.LORRY)
+        )
+        better = crossing & (onward + _ALARM < braking)
+        return bool((better & (braking > _IN_CORE)).any() and (better | (onward <= _IN_CORE)).all())
 
     def _is_ahead(self) -> np.ndarray:
         """Which candidates braking can keep us from: all but the road users behind us."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from mipdm_gym.road import Frame
 
-from .boxes import AHEAD, BEHIND, LEFT, RIGHT
+from .boxes import AHEAD, BEHIND, LEFT, OUTWARD, RIGHT
 from .kernels import kernel
 
 _HOLD = 3.0  # s for which an acceleration lasts, where that is the worse case for us
@@ -18,6 +18,8 @@ _BRIEF_HOLD = 1.0  # s for which it lasts otherwise
 _STOPPING = -2.5  # m/s²; harder braking than this is taken to end in a stop
 _REACTION = 1.5  # s, the soonest that a follower is trusted to slow down
 _DRIFT = 0.3  # m/s across the road that mean a lane change
+_HARD_CORNERING = 6.0  # m/s²
+_WIDE_DRIFT = 5.0  # m/s
 _CENTRED = 0.25  # m off a lane's centre, within which a drift towards it is leaving it
 
 
@@ -100,6 +102,17 @@ def predict_along(
             half = 0.5 * user.width if drift and late == shift else half_across
             box.edge[end, RIGHT] = user.n + min(early, late) - half
             box.edge[end, LEFT] = user.n + max(early, late) + half
+
+
+@kernel
+def allow_running_wide(scene: Any, user: Any, stages: np.ndarray, row: np.ndarray) -> None:
+    """One who corners hard may straighten out across the next lane, to leave a roundabout."""
+    if abs(user.speed * user.yaw_rate) > _HARD_CORNERING:
+        side = RIGHT if user.yaw_rate > 0.0 else LEFT
+        for step in range(len(row)):
+            for end in range(2):
+                wide = min(_WIDE_DRIFT * stages[step + end].time, scene.ego.lane_width)
+                row[step].edge[end, side] += OUTWARD[side] * wide
 
 
 @kernel

@@ -83,10 +83,7 @@ def keep_crossings_clear(
 
     We may roll off the line shortly before the way is clear.
     """
-    clear_at = math.inf
-    for step in range(len(row) - 1):
-        if row[step].active and not row[step + 1].active:
-            clear_at = time_of(row[step], stages, step, 1)
+    clear_at = _clear_at(stages, row)
     for index in range(MAX_LINES):
         stop = scene.lines[index]
         edge = stop.s - 0.5 * vehicle.length
@@ -103,3 +100,24 @@ def keep_crossings_clear(
                     rolling = box.edge[at, BEHIND] - box.margin[at, BEHIND] - _ROLLING_SPEED * wait
                     box.edge[at, BEHIND] = max(edge, rolling + tuning.line)
                     box.margin[at, BEHIND] = tuning.line
+
+
+@kernel
+def leave_run_up(stages: np.ndarray, row: np.ndarray, tuning: Any) -> None:
+    """Wait for crossing traffic further back, out of the reach of one who cuts the corner."""
+    clear_at = _clear_at(stages, row)
+    for step in range(len(row)):
+        box = row[step]
+        for at in range(2 if box.active and box.crossing else 0):
+            wait = max(clear_at - time_of(box, stages, step, at), 0.0)
+            box.margin[at, BEHIND] += min(_ROLLING_SPEED * wait, tuning.run_up)
+
+
+@kernel
+def _clear_at(stages: np.ndarray, row: np.ndarray) -> float:
+    """When the last box of `row` ends; never, if that is not within the horizon."""
+    time = math.inf
+    for step in range(len(row) - 1):
+        if row[step].active and not row[step + 1].active:
+            time = time_of(row[step], stages, step, 1)
+    return time

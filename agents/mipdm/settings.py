@@ -63,6 +63,7 @@ class Margins(Settings):
     time_growth: Size  # s/s
     time_max: Size  # s
     line: Size  # m before a stop line, soft
+    run_up: Size  # m, soft, before crossing traffic when `clear_crossings` is off
     zone: Size  # m round a zone without lane changes
     reaction: Size  # s before a full stop begins
     safe_braking: Positive  # m/s² of a full stop, the leader's and ours

@@ -14,7 +14,7 @@ from .boxes import BOX, CANDIDATES, FIRST_CLOSED_LANE, FIRST_LINE, drop_unreacha
 from .conflict import ALIGNED, SAMPLE, SAMPLES, trace_conflict
 from .crossing import predict_crossing
 from .kernels import entry, kernel
-from .prediction import predict_along
+from .prediction import allow_running_wide, predict_along
 from .reference import follow
 from .settings import MipdmSettings
 from .smoothing import TRACK, smooth_users
@@ -130,6 +130,9 @@ def predict_users(
             )
             if len(conflict.samples):
                 predict_crossing(scene, user, conflict, stages, boxes[slot], tuning, calm)
+            along = conflict.joins
+        if along and tuning.motion:
+            allow_running_wide(scene, user, stages, boxes[slot])
 
 
 @entry
@@ -173,6 +176,8 @@ def shape_boxes(
             margins.add_safe_gap(scene, zones, stages, row, tuning)
         if tuning.clear_crossings and calm and candidate < MAX_USERS:
             rules.keep_crossings_clear(scene, stages, row, vehicle, tuning)
+        elif calm and candidate < MAX_USERS:
+            rules.leave_run_up(stages, row, tuning)
         if tuning.adaptive_margins:
             braking = margins.braking_needed(stages, row, vehicle, tuning)
             margins.adapt_to_present(stages, row, braking)

@@ -17,6 +17,7 @@ margins:
   along_growth: 0.0
   time: 0.5
   time_growth: 0.0
+  run_up: 0.0
 
 corrections:
   between_samples: false

@@ -54,6 +54,7 @@ margins:
   time_growth: 0.4
   time_max: 2.4
   line: 1.0
+  run_up: 3.0
   zone: 3.0
   reaction: 0.3
   safe_braking: 7.0
@@ -67,7 +68,7 @@ haste:
   lateral_speed: 3.0
   steering_cone: 0.4
   step: 0.5
-  along: 0.9
+  along: 0.7
   margins: 0.05
   comfort: 0.15
 

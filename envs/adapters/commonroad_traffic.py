@@ -13,6 +13,8 @@ from .commonroad_file import UndrivableError, centre_of, polygon_of, shapes_in
 from .commonroad_map import RoadMap
 from .observer import USER
 
+_LEAST_WAY = 1.0  # m
+_MOST_SLIP = 0.4  # rad; more is a flaw in the recording
 _RATE_WINDOW = 0.3  # s of the past over which rates are taken, since recordings are noisy
 _WELL_FILLED = 0.8  # of its bounding rectangle; a thinner static shape is shown only on the road
 _KINDS = {
@@ -82,7 +84,9 @@ def _static_bodies(obstacle: Any, roads: RoadMap) -> list[_Body]:
         ):
             pieces = shapely.get_parts(polygon.intersection(roads.surface))
             parts = [(_bounding_box(piece, None), piece) for piece in pieces if piece.area > 0.0]
-        bodies += [_Body(obstacle.obstacle_id, (*box, 0, 0, 0, kind), part) for box, part in parts]
+        bodies += [
+            _Body(obstacle.obstacle_id, (*box, 0, 0, 0, kind, 0), part) for box, part in parts
+        ]
     return bodies
 
 
@@ -115,8 +119,17 @@ def _track(obstacle: Any, origin: np.ndarray, last_step: int, dt: float) -> list
             (speed - speeds[-1 - back]) / span,
             wrap_angle(box.heading - boxes[-1 - back].heading) / span,
         )
-        track.append((step, _Body(obstacle.obstacle_id, (*box, speed, *rates, kind), polygon)))
+        user = (*box, speed, *rates, kind, _slip(boxes[-1 - back], box))
+        track.append((step, _Body(obstacle.obstacle_id, user, polygon)))
     return track
+
+
+def _slip(before: _Box, box: _Box) -> float:
+    """The angle from the mean heading to the way that was made; 0 if that is too short to tell."""
+    dx, dy = box.x - before.x, box.y - before.y
+    heading = before.heading + 0.5 * wrap_angle(box.heading - before.heading)
+    slip = wrap_angle(math.atan2(dy, dx) - heading)
+    return slip if math.hypot(dx, dy) > _LEAST_WAY and abs(slip) < _MOST_SLIP else 0.0
 
 
 def _exact(state: Any, name: str) -> float | None:

@@ -130,7 +130,7 @@ class HighwayEnvAdapter(AdapterEnv):
         ]
         self._others = others
         self._users = np.array([self._describe(body) for body in others], USER)
-        x, y, heading, _, _, speed, acceleration, yaw_rate, _ = self._describe(own)
+        x, y, heading, _, _, speed, acceleration, yaw_rate, *_ = self._describe(own)
         self._ego = Ego(
             time=self._steps * self.dt,
             x=x,
@@ -147,10 +147,10 @@ class HighwayEnvAdapter(AdapterEnv):
         """A `USER`. Its rates are those of the controls that it last applied."""
         pose = (*self._frame(body.position), -body.heading, body.LENGTH, body.WIDTH)
         if not isinstance(body, HighwayVehicle):
-            return (*pose, 0.0, 0.0, 0.0, Kind.OBJECT)
+            return (*pose, 0.0, 0.0, 0.0, Kind.OBJECT, 0.0)
         slip = math.atan(math.tan(body.action["steering"]) / 2)
         yaw_rate = getattr(body, "yaw_rate", body.speed * math.sin(slip) / (body.LENGTH / 2))
-        return (*pose, float(body.speed), body.action["acceleration"], -yaw_rate, Kind.CAR)
+        return (*pose, float(body.speed), body.action["acceleration"], -yaw_rate, Kind.CAR, -slip)
 
     def _ending(self) -> Ending | None:
         own = self._world.vehicle

@@ -20,7 +20,8 @@ from mipdm_gym.vehicle import Vehicle
 from .course import Course, StopLine
 
 _USER_FIELDS = ("x", "y", "heading", "length", "width", "speed", "acceleration", "yaw_rate", "kind")
-USER = np.dtype([(name, np.float64) for name in _USER_FIELDS])
+# `slip` is the angle from a body's heading to the direction in which its centre moves.
+USER = np.dtype([(name, np.float64) for name in (*_USER_FIELDS, "slip")])
 _NEVER = ((FAR, FAR), (FAR, FAR))
 
 
@@ -94,6 +95,8 @@ class Observer:
         record["users"] = 0
         for name in _USER_FIELDS:
             record["users"][name][: len(seen)] = seen[name]
+        # Our own traffic moves where it points, and agents predict everybody so.
+        record["users"]["heading"][: len(seen)] += seen["slip"]
         for slot, (x, y) in enumerate(zip(seen["x"], seen["y"], strict=True)):
             near = nearest_s(line, x, y)
             if line.closed:

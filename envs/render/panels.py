@@ -27,6 +27,7 @@ _FALLBACKS = {
     "emergency": "emergency plan",
     "last_plan": "last plan kept",
     "brake": "no plan",
+    "clear": "no plan",
 }
 
 

@@ -125,6 +125,23 @@ def test_only_the_motion_prediction_sees_braking_and_cut_ins(user, prediction, s
     assert (plan.speed[4] < 13.0) == slows
 
 
+@pytest.mark.parametrize(("kind", "fallback"), [(Kind.CAR, "clear"), (Kind.CYCLIST, "brake")])
+def test_too_late_to_stop_for_a_crossing_car_it_drives_on_out_of_its_way(kind, fallback):
+    crossing = {"x": 8.0, "y": -11.5, "heading": np.pi / 2, "speed": 8.0, "kind": kind}
+    plan = plan_for(observe(speed=12.0, users=[crossing]))
+    assert plan.fallback == fallback
+    assert (overlap(plan, crossing) < 0.0) == (fallback == "clear")
+
+
+def test_it_does_not_draw_level_with_a_car_that_corners_hard():
+    def lead_after_3_s(yaw_rate):
+        beside = {"x": 14.0, "y": WIDTH, "speed": 10.0, "yaw_rate": yaw_rate}
+        plan = plan_for(observe(speed=14.0, lanes=2, users=[beside]))
+        return 14.0 + 3.0 * 10.0 - np.interp(3.0, plan.time, plan.s)
+
+    assert lead_after_3_s(0.0) < 4.5 < lead_after_3_s(0.7)
+
+
 def test_a_user_may_supply_the_prediction():
     def stops_dead(scene, times):
         (user,) = scene.users
