@@ -10,7 +10,7 @@ from mipdm_gym.scene import MAX_LINES, Kind
 
 from .boxes import AHEAD, BEHIND, LEFT, RIGHT
 from .kernels import kernel
-from .prediction import futures, half_extents, travel
+from .prediction import extents, futures, travel
 from .route import locate, sway, zone_at
 
 SAMPLE = np.dtype(
@@ -30,6 +30,7 @@ _ONCOMING_STRIDE = 4.0  # m
 _PROBE = 0.5  # m between the places at which our body is tried against a sample
 _TIGHT = 1.0 / 17.0  # 1/m; a tighter turn is a junction's, a wider one a bend or a roundabout
 _TIGHT_TURN, _WIDE_TURN = 1.0, 2.4  # rad for which each is taken to last
+_LONGEST_ARC = 50.0  # m; held for longer, a slight curve far away would swing round to us
 _APPROACH = 5.0  # m before a stop line, where our street still runs straight
 
 
@@ -63,9 +64,9 @@ def trace_conflict(
         s, n = locate(line, stages, x, y)
         frame = frame_at(line, s)
         angle = abs(wrap_angle(heading - frame.heading))
-        half_along, half_across = half_extents(user, frame, n, angle)
+        half_along, to_right, to_left = extents(user, frame, n, angle)
         right, left = _our_lanes(scene, zone_at(zones, s), stages[0])
-        beside = max(n - left, right - n) - half_across - room
+        beside = max(n - to_right - left, right - n - to_left) - room
         beyond = max(stages[0].s - s, s - stages[-1].s_max) - half_along - 2.0 * vehicle.length
         on_road = frame.right < n < frame.left and user.kind != Kind.PEDESTRIAN.value
         joins = on_road and angle < _JOINED
@@ -76,7 +77,7 @@ def trace_conflict(
             sample.crossing = ALIGNED < angle < math.pi - ALIGNED
             sample.lanes[0], sample.lanes[1] = right, left
             sample.edge[BEHIND], sample.edge[AHEAD] = s - half_along, s + half_along
-            sample.edge[RIGHT], sample.edge[LEFT] = n - half_across, n + half_across
+            sample.edge[RIGHT], sample.edge[LEFT] = n - to_right, n + to_left
             count += 1
         if joins or (count and apart > STRIDE) or distance > reach:
             break
@@ -157,7 +158,7 @@ def _touches(sample: Any, user: Any, line: Line, s: float, vehicle: Any) -> bool
 def _rest_of_turn(scene: Any, line: Line, heading: float, curvature: float) -> float:
     """rad. In a junction a turn ends along our street or square to it; a bend goes on."""
     if abs(curvature) <= _TIGHT:
-        return _WIDE_TURN
+        return min(_WIDE_TURN, abs(curvature) * _LONGEST_ARC)
     if not scene.lines[0].present:
         return _TIGHT_TURN
     street = frame_at(line, scene.lines[0].s - _APPROACH).heading

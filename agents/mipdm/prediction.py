@@ -62,12 +62,13 @@ def travel_behind_us(motion: Motion, time: float, seen_at: float, tuning: Any) -
 
 
 @kernel
-def half_extents(user: Any, frame: Frame, n: float, angle: float) -> tuple[float, float]:
-    """Half the size of a body along and across the route, at `angle` to it."""
+def extents(user: Any, frame: Frame, n: float, angle: float) -> tuple[float, float, float]:
+    """Half the length of a body at `angle` to the route, and its reach to the right and left."""
     cos, sin = abs(math.cos(angle)), abs(math.sin(angle))
     along, across = user.length * cos + user.width * sin, user.length * sin + user.width * cos
     stretch = min(max(1.0 - frame.curvature * n, 0.5), 1.0)
-    return 0.5 * along / stretch, 0.5 * across + abs(frame.curvature) * along * along / 8.0
+    bow = frame.curvature * along * along / 8.0  # its ends stand out to the outside of a bend
+    return 0.5 * along / stretch, 0.5 * across + max(bow, 0.0), 0.5 * across + max(-bow, 0.0)
 
 
 @kernel
@@ -76,7 +77,7 @@ def predict_along(
 ) -> None:
     """Fill `row` for a user that follows the route, changes lane on it, or stands."""
     angle = user.heading - frame.heading
-    half_along, half_across = half_extents(user, frame, user.n, angle)
+    half_along, right, left = extents(user, frame, user.n, angle)
     stretch = min(max(1.0 - frame.curvature * user.n, 0.5), 1.5)
     slow, fast = futures(max(user.speed_along, 0.0) / stretch, user.acceleration, tuning)
     drift = user.speed_across if tuning.motion and abs(user.speed_across) > _DRIFT else 0.0
@@ -99,9 +100,10 @@ def predict_along(
             # It may arrive in the new lane at once, and leave the old one late.
             early = math.copysign(min(abs(drift) * time, abs(shift)), shift)
             late = math.copysign(min(0.5 * abs(drift) * time, abs(shift)), shift)
-            half = 0.5 * user.width if drift and late == shift else half_across
-            box.edge[end, RIGHT] = user.n + min(early, late) - half
-            box.edge[end, LEFT] = user.n + max(early, late) + half
+            if drift and late == shift:
+                right = left = 0.5 * user.width
+            box.edge[end, RIGHT] = user.n + min(early, late) - right
+            box.edge[end, LEFT] = user.n + max(early, late) + left
 
 
 @kernel

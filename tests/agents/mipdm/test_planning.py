@@ -142,6 +142,13 @@ def test_it_does_not_draw_level_with_a_car_that_corners_hard():
     assert lead_after_3_s(0.0) < 4.5 < lead_after_3_s(0.7)
 
 
+def test_a_slight_curve_far_away_is_not_taken_to_swing_round_into_our_road():
+    curving = {"x": 150.0, "y": -60.0, "heading": -2.6, "speed": 25.0, "yaw_rate": -0.3}
+    agent = make_agent()
+    agent.predict(observe(speed=5.0, limit=10.0, users=[curving]))
+    assert len(agent.overlay().hard_boxes) == 0
+
+
 def test_a_user_may_supply_the_prediction():
     def stops_dead(scene, times):
         (user,) = scene.users
