@@ -1,4 +1,4 @@
-"""When comfort must give way: the plan would miss the goal's deadline, or be run into from behind.
+"""When comfort must give way: the plan would miss the goal's time or pace, or be hit from behind.
 
 In haste the agent has brisker limits and smaller soft margins. Hard margins and rules stay.
 """
@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from mipdm_gym.scene import MAX_USERS
+from mipdm_gym.scene import FAR, MAX_USERS
 from mipdm_gym.vehicle import Vehicle
 
 from .kernels import entry, kernel
 from .prediction import Motion, travel
-from .reference import TIME, follow
+from .reference import SPEED, TIME, follow
 from .settings import MipdmSettings
 
 PRESSED_FOR = 3.0  # s of haste after a follower was last too close
@@ -68,8 +68,10 @@ def hurried(settings: MipdmSettings, vehicle: Vehicle) -> MipdmSettings:
 
 @entry
 def is_late(scenes: np.ndarray, path: np.ndarray) -> bool:
-    """Whether the goal's deadline is within the plan, and the plan does not meet the goal."""
+    """Whether the plan misses a deadline within it, or the pace of a goal without a place."""
     goal, now = scenes[0].goal, scenes[0].ego.time
+    if goal.s_min >= FAR:
+        return path[SPEED, -1] < goal.speed_min
     if not now < goal.time_max < path[TIME, -1]:
         return False
     first = max(goal.time_min, now)

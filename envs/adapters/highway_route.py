@@ -40,6 +40,7 @@ class Task:
     arrival: Place | None = None
     arrival_lane: bool = False  # whether only lane 0 counts as arriving
     give_way: tuple[Place, Place] | None = None  # the line, and the end of the conflict area
+    pace: float | None = None  # m/s to keep up, where the reward is for speed and not for arriving
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,7 @@ def plan_course(network: Any, task: Task, frame: Frame, reach: float, duration: 
     def s_of(place: Place) -> float:
         return starts[task.nodes.index(place.node)] + place.beyond
 
-    goal = Goal()
+    goal = Goal() if task.pace is None else Goal(speed_min=task.pace, time_max=duration)
     if task.arrival is not None:
         half = legs[-1].width / 2 if task.arrival_lane else FAR
         goal = Goal(s_min=s_of(task.arrival), n_min=-half, n_max=half, time_max=duration)

@@ -50,6 +50,10 @@ def _path(env: Any, destination: str) -> list[str]:
     return [start, *rest]
 
 
+def _highway(env: Any, random: np.random.Generator) -> Task:
+    return Task(["0", "1"], pace=float(np.mean(env.config["reward_speed_range"])))
+
+
 def _merge(env: Any, random: np.random.Generator) -> Task:
     last = env.road.network.graph["c"]["d"][0]
     beyond = getattr(env, "end_position", _MERGE_END) - last.start[0]
@@ -75,7 +79,7 @@ def _racetrack(env: Any, random: np.random.Generator) -> Task:
 
 _TASKS: dict[type, Callable[[Any, np.random.Generator], Task]] = {
     ExitEnv: lambda env, _: Task(["0", "1", "2", "exit"], Place("1"), arrival_lane=True),
-    HighwayEnv: lambda env, _: Task(["0", "1"]),
+    HighwayEnv: _highway,
     MergeEnv: _merge,
     RoundaboutEnv: _roundabout,
     IntersectionEnv: _intersection,

@@ -37,6 +37,15 @@ def test_a_deadline_within_reach_is_met_in_comfort():
     assert peak_acceleration(agent.plan) <= COMFORTABLE + 1e-3
 
 
+def test_a_pace_calls_for_haste_only_when_the_plan_falls_below_it():
+    def is_hurried(leader_speed):
+        leader = {"x": 60.0, "speed": leader_speed}
+        goal = {"speed_min": 25.0, "time_max": 40.0}
+        return decide(observe(speed=26.0, limit=30.0, users=[leader], goal=goal)).plan.haste
+
+    assert is_hurried(20.0) and not is_hurried(29.0)
+
+
 def test_haste_keeps_the_speed_limit_and_a_gap():
     standing = {"x": 40.0}
     agent = decide(observe(speed=8.0, limit=10.0, users=[standing], goal=goal_at(90.0, 6.0)))

@@ -50,6 +50,11 @@ def test_every_lane_of_the_route_is_one_of_highway_envs(env_id):
     assert env.step((0.0, 0.0))[0] in env.observation_space
 
 
+def test_the_highways_goal_is_the_middle_of_its_rewarded_speeds():
+    observation, _ = make("highway-fast-v0", reward_speed_range=[16, 28]).reset(seed=0)
+    assert Scene.from_observation(observation).goal.speed_min == pytest.approx(22.0)
+
+
 def test_it_passes_gymnasiums_checker():
     with warnings.catch_warnings(action="error"):
         check_env(make("merge-v0"), skip_render_check=True)
