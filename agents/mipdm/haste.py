@@ -34,7 +34,7 @@ def hurried(settings: MipdmSettings, vehicle: Vehicle) -> MipdmSettings:
     haste = settings.haste
     assert haste is not None
 
-    def changed(group: Any, **values: float) -> Any:
+    def changed(group: Any, **values: Any) -> Any:
         return group.model_copy(update=values)
 
     acceleration = min(haste.acceleration, vehicle.max_acceleration)
