@@ -28,6 +28,7 @@ _TRACKING = 0.35  # m off its lane's centre within which a car crosses a junctio
 _JOINED = 0.25  # rad
 _ONCOMING_STRIDE = 4.0  # m
 _PROBE = 0.5  # m between the places at which our body is tried against a sample
+_MOST_PROBES = 64  # for one sample, however long the user
 _TIGHT = 1.0 / 17.0  # 1/m; a tighter turn is a junction's, a wider one a bend or a roundabout
 _TIGHT_TURN, _WIDE_TURN = 1.0, 2.4  # rad for which each is taken to last
 _LONGEST_ARC = 50.0  # m; held for longer, a slight curve far away would swing round to us
@@ -120,13 +121,14 @@ def _narrowed(conflict: Conflict, user: Any, line: Line, vehicle: Any) -> Confli
     for index in range(len(samples) - conflict.joins):
         sample = samples[index]
         rear, front = sample.edge[BEHIND] - half_length, sample.edge[AHEAD] + half_length
-        while rear < front and not _touches(sample, user, line, rear + _PROBE, vehicle):
-            rear += _PROBE
+        probe = max(_PROBE, (front - rear) / _MOST_PROBES)
+        while rear < front and not _touches(sample, user, line, rear + probe, vehicle):
+            rear += probe
         if rear >= front:
             sample.crossing = 0.0
             continue
-        while not _touches(sample, user, line, front - _PROBE, vehicle) and front > rear + _PROBE:
-            front -= _PROBE
+        while not _touches(sample, user, line, front - probe, vehicle) and front > rear + probe:
+            front -= probe
         sample.edge[BEHIND], sample.edge[AHEAD] = rear + half_length, front - half_length
         first, last, angles = min(first, index), index + 1, angles + sample.crossing
     if conflict.joins:
