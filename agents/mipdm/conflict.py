@@ -57,7 +57,7 @@ def trace_conflict(
     x, y, heading = user.x, user.y, user.heading
     curvature = user.yaw_rate / max(user.speed, 1.0) if tuning.motion else 0.0
     turn_left = _rest_of_turn(scene, line, heading, curvature)
-    fast = futures(user.speed, user.acceleration, tuning)[1]
+    fast = futures(scene, user.speed, user.acceleration, tuning)[1]
     reach = travel(fast, stages[-1].time + tuning.time_max)[0] + STRIDE
     room = sway(scene, vehicle) + 0.5 * vehicle.width + tuning.clearance_across
     distance, count, joins = 0.0, 0, False

@@ -28,7 +28,7 @@ def predict_crossing(
 ) -> None:
     """Fill `row` for the steps in which the user may be within `conflict`."""
     first, last = conflict.samples[0], conflict.samples[-1]
-    slow, fast = futures(user.speed, user.acceleration, tuning)
+    slow, fast = futures(scene, user.speed, user.acceleration, tuning)
     if tuning.motion and first.crossing:
         index = line_before(scene, 0.5 * (first.edge[BEHIND] + first.edge[AHEAD]))
         if index < 0 or not scene.lines[index].give_way:

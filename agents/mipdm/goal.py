@@ -56,7 +56,7 @@ def aim_at_goal(scene: Any, stages: np.ndarray) -> Aim:
         time = min(max(time + spare, 0.5 * (time + latest)), latest)
     time = max(time, min(_SOONEST, max(goal["time_max"] - ego["time"], 1e-2)))
     if time > times[-1]:
-        if earliest > times[-1]:
+        if earliest > times[-1] and far < math.inf:
             np.minimum(reference, here + max(far - here, 0.0) * times / earliest, out=reference)
         return preferred
 

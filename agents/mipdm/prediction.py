@@ -42,12 +42,15 @@ def travel(motion: Motion, time: float) -> tuple[float, float]:
 
 
 @kernel
-def futures(speed: float, acceleration: float, tuning: Any) -> tuple[Motion, Motion]:
-    """The slow and the fast one."""
+def futures(scene: Any, speed: float, acceleration: float, tuning: Any) -> tuple[Motion, Motion]:
+    """The slow and the fast one. Speeding up ends near our own limit, the only one observed."""
     if not tuning.motion:
         return Motion(speed, 0.0, 0.0), Motion(speed, 0.0, 0.0)
     if acceleration > 0.0:
-        return Motion(speed, acceleration, _BRIEF_HOLD), Motion(speed, acceleration, _HOLD)
+        spare = max(scene.zones[0].speed_limit - speed, 0.0)
+        brief = min(_BRIEF_HOLD, spare / acceleration)
+        hold = min(_HOLD, (spare + tuning.speeding) / acceleration)
+        return Motion(speed, acceleration, brief), Motion(speed, acceleration, hold)
     hold = math.inf if acceleration < _STOPPING else _HOLD
     return Motion(speed, acceleration, hold), Motion(speed, acceleration, _BRIEF_HOLD)
 
@@ -79,7 +82,7 @@ def predict_along(
     angle = user.heading - frame.heading
     half_along, right, left = extents(user, frame, user.n, angle)
     stretch = min(max(1.0 - frame.curvature * user.n, 0.5), 1.5)
-    slow, fast = futures(max(user.speed_along, 0.0) / stretch, user.acceleration, tuning)
+    slow, fast = futures(scene, max(user.speed_along, 0.0) / stretch, user.acceleration, tuning)
     drift = user.speed_across if tuning.motion and abs(user.speed_across) > _DRIFT else 0.0
     shift = _way_to_next_lane(user.n, drift, scene.ego.lane_width)
     # The further we are in its lane already, the sooner one behind us answers for its gap.

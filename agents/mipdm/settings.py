@@ -67,6 +67,7 @@ class Margins(Settings):
     zone: Size  # m round a zone without lane changes
     reaction: Size  # s before a full stop begins
     safe_braking: Positive  # m/s² of a full stop, the leader's and ours
+    speeding: Size  # m/s that an accelerating user may gain once it is at our speed limit
     follower_reaction: Size  # s after which a vehicle behind is taken to have seen us
 
 

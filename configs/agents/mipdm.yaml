@@ -58,6 +58,7 @@ margins:
   zone: 3.0
   reaction: 0.3
   safe_braking: 7.0
+  speeding: 0.5
   follower_reaction: 6.0
 
 haste:
@@ -70,7 +71,7 @@ haste:
   step: 0.5
   along: 0.7
   margins: 0.05
-  comfort: 0.15
+  comfort: 0.04
 
 corrections:
   between_samples: true

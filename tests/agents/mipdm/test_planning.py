@@ -149,6 +149,13 @@ def test_a_slight_curve_far_away_is_not_taken_to_swing_round_into_our_road():
     assert len(agent.overlay().hard_boxes) == 0
 
 
+def test_a_car_that_speeds_up_is_taken_to_level_off_at_the_limit():
+    crossing = {**CROSSING, "x": 35.0, "y": -70.0, "speed": 9.0, "acceleration": 3.0}
+    observation = observe(speed=10.0, users=[crossing])
+    assert plan_for(observation).speed.min() > 9.7
+    assert plan_for(observation, margins={"speeding": 20.0}).speed.min() < 9.0
+
+
 def test_a_user_may_supply_the_prediction():
     def stops_dead(scene, times):
         (user,) = scene.users
