@@ -106,7 +106,7 @@ def test_the_schema_takes_each_built_in_file_and_refuses_a_misspelling(name):
 
 def test_the_examples_in_the_manual_run(tmp_path):
     page = (Path(__file__).parents[2] / "docs" / "scenarios.md").read_text("utf-8")
-    examples = re.findall(r"```yaml\nversion: 1\n(.*?)```", page, re.DOTALL)
+    examples = re.findall(r"```yaml\n# \S+\nversion: 1\n(.*?)```", page, re.DOTALL)
     assert len(examples) >= 2
     for example in examples:
         assert ending(make(tmp_path, example, actions="meta"), KEEP)["progress"] > 0
