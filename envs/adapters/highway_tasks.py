@@ -126,6 +126,9 @@ def settings_for(env_id: str, config: dict[str, Any]) -> dict[str, Any]:
         "policy_frequency": rate,
         "simulation_frequency": rate * math.ceil(defaults["simulation_frequency"] / rate),
     }
+    if issubclass(kind, MergeEnv):
+        # At 20 Hz its own cars crash at the ramp in 2% of episodes, unlike at its default rate.
+        settings["simulation_frequency"] = math.lcm(rate, defaults["simulation_frequency"])
     if issubclass(kind, IntersectionEnv):
         # It tries to spawn once a step, however short.
         per_second = defaults["spawn_probability"] * defaults["policy_frequency"]

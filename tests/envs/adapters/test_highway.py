@@ -165,3 +165,12 @@ def test_it_draws_with_highway_envs_renderer():
 def test_what_cannot_be_driven_is_refused_with_the_reason(attempt, cause):
     with pytest.raises(UserError, match=cause):
         attempt()
+
+
+def test_the_merging_car_gets_in_as_it_does_at_the_default_rate():
+    env = make("merge-v0")
+    for seed in (1012, 1014):  # at 20 Hz it crashes, and the wreck blocks both lanes
+        env.reset(seed=seed)
+        for _ in range(80):
+            env.step(np.array([-0.4, 0.0], np.float32))
+        assert not any(vehicle.crashed for vehicle in env.env.unwrapped.road.vehicles)
