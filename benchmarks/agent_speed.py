@@ -7,6 +7,7 @@ import argparse
 import gc
 import resource
 import time
+from itertools import islice
 from types import SimpleNamespace
 
 import casadi as ca
@@ -16,6 +17,8 @@ import mipdm_gym
 from mipdm_gym.agents.mipdm.bicycle import Bound
 from mipdm_gym.registry import PAPER_SCENARIOS
 from mipdm_gym.solver import Status
+
+TURN = 100  # steps
 
 
 def play(env, agent, seed):
@@ -82,11 +85,11 @@ class Piqp:
         return SimpleNamespace(status=Status.OPTIMAL, x=self.x)
 
 
-def time_tracker(name, steps, use_piqp):
-    """The mean CPU time of an NMPC step in closed loop, and the path that was driven."""
+def tracker_steps(name, use_piqp):
+    """Drive in closed loop. Yields the CPU time of each NMPC step, and the position after it."""
     env, agent = made(name)
     tracker = agent._pilot.tracker
-    step, times, path = tracker.step, [], []
+    step, times = tracker.step, []
     if use_piqp:
         tracker._solver.solve = Piqp(tracker.problem).solve
 
@@ -98,20 +101,26 @@ def time_tracker(name, steps, use_piqp):
 
     tracker.step = timed_step
     observation = env.reset(seed=70_000)[0]
-    for _ in range(steps):
+    while True:
         observation, _, terminated, truncated, _ = env.step(agent.predict(observation)[0])
-        path.append(env.unwrapped.bodies()[0, :2])
+        yield times.pop(), *env.unwrapped.bodies()[0, :2]
         if terminated or truncated:
             observation = env.reset()[0]
-    return np.mean(times), np.array(path[:100])
 
 
-def tracker_against_piqp(name, steps):
-    (ours, path), (theirs, other) = (time_tracker(name, steps, peer) for peer in (False, True))
+def tracker_against_piqp(label, names, rounds):
+    """The two take turns, so that a change in the machine's load falls on both."""
+    runs = []
+    for name in names:
+        drives = [tracker_steps(name, use_piqp) for use_piqp in (False, True)]
+        runs.append([[list(islice(drive, TURN)) for drive in drives] for _ in range(rounds)])
+    steps = np.array(runs)  # by scenario, round, solver and step
+    ours, theirs = steps[..., 0].mean(axis=(0, 1, 3))
+    apart = abs(steps[:, 0, 0, :, 1:] - steps[:, 0, 1, :, 1:]).max()
     print(
-        f"NMPC step on {name}: {1e3 * ours:.2f} ms against {1e3 * theirs:.2f} ms with PIQP, "
-        f"{theirs / ours:.1f} times faster; the first 100 positions differ by at most "
-        f"{1e3 * abs(path - other).max():.1f} mm"
+        f"NMPC step on {label}: {1e3 * ours:.2f} ms against {1e3 * theirs:.2f} ms with PIQP, "
+        f"{theirs / ours:.1f} times faster; the first {TURN} positions differ by at most "
+        f"{1e3 * apart:.1f} mm"
     )
 
 
@@ -131,5 +140,5 @@ if __name__ == "__main__":
     count = parser.parse_args().episodes
     memory(10 * count)  # first, before anything else raises the peak
     closed_loop(count)
-    tracker_against_piqp("curved-road", 150 * count)
-    tracker_against_piqp("figure-eight", 100 * count)
+    tracker_against_piqp("the paper's eight", PAPER_SCENARIOS, count)
+    tracker_against_piqp("figure-eight", ["figure-eight"], 8 * count)

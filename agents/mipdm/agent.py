@@ -38,7 +38,7 @@ class MipdmAgent(DriverAgent[Pilot]):
 
     @property
     def counts(self) -> Counter[str]:
-        """This episode's "replannings", those in "haste", "fallbacks", each kind, and "tracker"."""
+        """This episode's "replannings", "fallbacks", those of each kind, and "tracker"."""
         return self._pilot.counts
 
     @property

@@ -7,12 +7,15 @@ from mipdm_gym.kernels import CORE_SOURCES, entries, kernel
 __all__ = ["entry", "kernel"]
 
 _SOURCES = (
+    "bicycle",
     "big_m",
     "boxes",
     "conflict",
     "crossing",
     "haste",
     "margins",
+    "nmpc",
+    "nodes",
     "prediction",
     "reference",
     "route",

@@ -109,9 +109,10 @@ def _step(vehicle: Vehicle, dt: float, settings: TrackerSettings) -> ca.Function
 
 @lru_cache(maxsize=16)
 def build_qp(vehicle: Vehicle, dt: float, settings: TrackerSettings) -> ca.Function:
-    """From nodes, reference and givens to the QP in the nodes' change: P, q, A', lower, upper.
+    """From nodes, reference and givens to the QP in the nodes' change.
 
-    CasADi stores a matrix by columns, so A' holds the numbers of A by rows.
+    Its parts are P, q, A', lower, upper and the present cost. CasADi stores a matrix by columns,
+    so A' holds the numbers of A by rows.
     """
     nlp = build_nlp(vehicle, dt, settings)
     slope = ca.jacobian(nlp.residuals, nlp.nodes)
@@ -119,8 +120,9 @@ def build_qp(vehicle: Vehicle, dt: float, settings: TrackerSettings) -> ca.Funct
     outputs = [
         slope.T @ slope,
         ca.densify(slope.T @ nlp.residuals + nlp.price),
-        ca.jacobian(rows, nlp.nodes).T,
+        ca.jacobian(rows, nlp.nodes, {"allow_forward": False}).T,  # fewer operations
         ca.vertcat(-nlp.dynamics, np.full(nlp.limits.numel(), -np.inf)),
         -rows,
+        ca.sumsqr(nlp.residuals) / 2 + ca.dot(nlp.price, nlp.nodes),
     ]
     return ca.Function("qp", [nlp.nodes, nlp.reference, nlp.given], outputs, {"cse": True})

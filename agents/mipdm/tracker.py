@@ -1,5 +1,7 @@
 """The NMPC: one real-time iteration a step, with its QP solved by our interior-point method."""
 
+from typing import NamedTuple
+
 import casadi as ca
 import numpy as np
 from scipy import sparse
@@ -10,25 +12,32 @@ from mipdm_gym.vehicle import Vehicle
 
 from . import nmpc
 from . import reference as ref
-from .bicycle import COMMAND, HEADING, SPEED, STATES, WHEELS, Bound, X, Y
+from .bicycle import COMMAND, HEADING, SPEED, WHEELS, Bound, X, Y
 from .nmpc import ACCELERATION, NODE, RATE, SLACK
+from .nodes import bound_change, limit_acceleration, pin_start, shift_nodes
 from .settings import TrackerSettings
 
 _GAP = 1e-3
 _COST_FLOOR = 0.05  # keeps the relative gap from asking for digits when there is nothing to gain
-_LARGEST_CHANGE = 200.0  # of any variable in one iteration
-_LOST = 3.0  # m off the state and the reference, beyond which the last prediction is no guide
 _FIRST_ITERATIONS = 3
 _URGENT_SMOOTHNESS = 0.2  # the root of the share that is left of the weights on jerk
 _PURSUIT_TIME = 0.8  # s
 _PURSUIT_DISTANCE = 4.0  # m
 
 
+class _Limits(NamedTuple):
+    least: float  # this and the next three are accelerations, m/s²
+    most: float
+    change: float  # in the first step
+    lateral: float
+    smoothness: float
+
+
 class Tracker:
     """The owner fills `reference` before each step. `nodes` is the predicted trajectory."""
 
     def __init__(self, vehicle: Vehicle, dt: float, settings: TrackerSettings) -> None:
-        self._vehicle, self._dt, self._settings = vehicle, dt, settings
+        self._vehicle, self._dt = vehicle, dt
         count = nmpc.node_count(dt, settings)
         self.nodes = np.zeros((count, NODE))
         self.reference = np.zeros((count, nmpc.reference_size(settings)))
@@ -40,12 +49,12 @@ class Tracker:
             A=_by_rows(qp.sparsity_out(2)),
             stage=np.repeat(np.arange(count), NODE),
         )
+        self._cost = np.zeros(1)
         self._linearise = Bound(
             qp,
             [self.nodes.ravel(), self.reference.ravel(), self.given],
-            [problem.P.data, problem.q, problem.A.data, problem.lower, problem.upper],
+            [problem.P.data, problem.q, problem.A.data, problem.lower, problem.upper, self._cost],
         )
-        problem.constant = _COST_FLOOR
         # Presolve finds nothing to remove here.
         presolve = ("propagation", "redundant_rows", "dual_fixing", "strengthening")
         self._solver = Solver(problem, gap=_GAP, **dict.fromkeys(presolve, False))
@@ -57,6 +66,20 @@ class Tracker:
         self.lower[:, SLACK] = 0.0
         self.upper[0, SLACK] = self.lower[-1, RATE] = self.upper[-1, RATE] = 0.0
         self.lower[-1, ACCELERATION] = self.upper[-1, ACCELERATION] = 0.0
+        self._urgent = _Limits(
+            -vehicle.max_braking,
+            vehicle.max_acceleration,
+            np.inf,
+            vehicle.max_lateral_acceleration,
+            _URGENT_SMOOTHNESS,
+        )
+        self._calm = _Limits(
+            -min(settings.max_braking, vehicle.max_braking),
+            min(settings.max_acceleration, vehicle.max_acceleration),
+            settings.max_jerk * dt,
+            settings.max_lateral_acceleration,
+            1.0,
+        )
         self._warm = False
 
     def reset(self) -> None:
@@ -71,44 +94,27 @@ class Tracker:
         `acceleration` is the present one.
         """
         nodes = self.nodes
-        moved = abs(nodes[1, X] - state[X]) + abs(nodes[1, Y] - state[Y])
-        # From a prediction far off a new plan, an ellipse would push the wrong way.
-        end, aim = nodes[-1], self.reference[-2]
-        moved += abs(end[X] - aim[ref.REFERENCE_X]) + abs(end[Y] - aim[ref.REFERENCE_Y])
-        warm = self._warm and moved + abs(nodes[1, HEADING] - state[HEADING]) < _LOST
-        if warm:
-            nodes[:-1] = nodes[1:]
-            nodes[-1, X : Y + 1] += nodes[-2, X : Y + 1] - nodes[-3, X : Y + 1]
-            nodes[-2, STATES:] = nodes[-3, STATES:]
-        else:
+        warm = shift_nodes(nodes, self.reference, state) and self._warm
+        if not warm:
             self._start_on_reference(state)
-        self.pose(state, offset, acceleration, urgent)
-        self._warm = all(self.iterate(int(warm)) for _ in range(1 if warm else _FIRST_ITERATIONS))
+        pin_start(nodes, self.lower, self.upper, state)
+        self._set_limits(offset, acceleration, urgent)
+        self._warm = (
+            self.iterate(1) if warm else all(self.iterate() for _ in range(_FIRST_ITERATIONS))
+        )
         return (nodes[0, ACCELERATION], nodes[1, COMMAND]) if self._warm else None
 
-    def pose(self, state: np.ndarray, offset: float, acceleration: float, urgent: bool) -> None:
-        """Set the initial state, and the limits that depend on the moment."""
-        settings, vehicle, lower, upper = self._settings, self._vehicle, self.lower, self.upper
-        self.nodes[0, :STATES] = lower[0, :STATES] = upper[0, :STATES] = state
-        braking = vehicle.max_braking if urgent else min(settings.max_braking, vehicle.max_braking)
-        lateral = vehicle.max_lateral_acceleration if urgent else settings.max_lateral_acceleration
-        least, most = -braking, vehicle.max_acceleration
-        if not urgent:
-            most = min(most, settings.max_acceleration)
-        lower[:-1, ACCELERATION], upper[:-1, ACCELERATION] = least, most
-        acceleration = min(max(acceleration, least), most)
-        if not urgent:
-            change = settings.max_jerk * self._dt
-            least, most = max(least, acceleration - change), min(most, acceleration + change)
-        lower[0, ACCELERATION], upper[0, ACCELERATION] = least, most
-        self.given[:] = offset, acceleration, lateral, _URGENT_SMOOTHNESS if urgent else 1.0
+    def _set_limits(self, offset: float, acceleration: float, urgent: bool) -> None:
+        least, most, change, lateral, smoothness = self._urgent if urgent else self._calm
+        present = limit_acceleration(self.lower, self.upper, least, most, acceleration, change)
+        self.given[:] = offset, present, lateral, smoothness
 
     def iterate(self, shift: int = 0) -> bool:
         """One Gauss-Newton step on the nodes. Returns whether its QP was solved."""
         problem, nodes = self.problem, self.nodes.ravel()
         self._linearise.evaluate()
-        np.maximum(self.lower.ravel() - nodes, -_LARGEST_CHANGE, out=problem.lb)
-        np.minimum(self.upper.ravel() - nodes, _LARGEST_CHANGE, out=problem.ub)
+        problem.constant = self._cost.item() + _COST_FLOOR
+        bound_change(self.nodes, self.lower, self.upper, problem.lb, problem.ub)
         try:
             result = self._solver.solve(shift=shift)
         except ValueError:  # the model overflowed, far from anything that a vehicle does

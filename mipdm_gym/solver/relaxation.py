@@ -43,7 +43,7 @@ NEAR_BOUND = (1.01, 0.01)
 NEAR_ROW = (0.5, 0.001)
 VIOLATION_SLACK = 0.3
 """The slack that a violated side starts with, for each unit of its violation."""
-WAKING_MU = 0.01
+WAKING_MU = (0.01, 1e-4)
 MAX_WAKINGS = 4
 """After so many steps that crossed a watched side, all sides are woken."""
 STEP_FRACTION, WARM_STEP_FRACTION = 0.995, (0.995, 0.9999)
@@ -189,7 +189,7 @@ def _start_warm(relaxation: Relaxation) -> None:
 def _wake_crossed(relaxation: Relaxation) -> None:
     """Bring the watched sides that the last step crossed into the Newton step."""
     it = relaxation.iterate
-    before, mu = it.awake, max(it.mu, WAKING_MU * it.cost_unit)
+    before, mu = it.awake, max(it.mu, WAKING_MU[relaxation.plain] * it.cost_unit)
     for c in range(before, it.sides):
         room = _room(it, c)
         if room < 0.0 or relaxation.wakings > MAX_WAKINGS:
