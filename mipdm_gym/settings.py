@@ -6,16 +6,24 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.reader import ReaderError
 
 from .errors import UserError, suggest
 
-__all__ = ["Document", "Mistake", "Settings", "load", "read", "validate"]
+__all__ = ["Document", "Mistake", "Settings", "Versioned", "load", "read", "validate"]
 
 MAX_FILE_BYTES = 256 * 1024
 MAX_DEPTH = 16
@@ -44,6 +52,21 @@ class Settings(BaseModel):
         if isinstance(value, bool) and bool not in _types_in(annotation):
             raise ValueError(f"{str(value).lower()} does not fit here")
         return value
+
+
+class Versioned(Settings):
+    """The top level of a file."""
+
+    version: Annotated[int, Field(json_schema_extra={"const": 1})]
+    """Of the file format: 1."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_version(cls, data: Any) -> Any:
+        """Checked first, since a newer file would otherwise fail on its new keys."""
+        if isinstance(data, dict) and str(data.get("version", 1)).strip() not in ("1", "1.0"):
+            raise Mistake(f"this mipdm-gym reads format 1, not {data['version']!s:.20}", "version")
+        return data
 
 
 class Mistake(ValueError):

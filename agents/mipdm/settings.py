@@ -9,8 +9,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from mipdm_gym.errors import suggest
-from mipdm_gym.settings import Mistake, Settings, read
+from mipdm_gym.errors import UserError, suggest
+from mipdm_gym.settings import Mistake, Settings, Versioned, read
 
 Positive = Annotated[float, Field(gt=0.0, le=1e6)]
 Size = Annotated[float, Field(ge=0.0, le=1e6)]
@@ -134,8 +134,7 @@ class EstimatorSettings(Settings):
     smoothing: Size  # s, time constant of the filter on other road users
 
 
-class MipdmSettings(Settings):
-    version: Literal[1]
+class MipdmSettings(Versioned):
     horizon: Annotated[int, Field(ge=2, le=100)]  # steps
     step: Annotated[float, Field(ge=0.05, le=5.0)]  # s
     replan_period: Positive | None  # s; None replans once a step
@@ -195,6 +194,8 @@ def load_settings(
         document = document.overlaid(read(str(folder / f"{preset}.yaml")).data)
     if config is not None:
         own = read(config)
+        if not own.data:
+            raise UserError(f"{own.name} holds no settings")
         document = type(own)(document.overlaid(own.data).data, own.name, own.lines)
     else:
         document = type(document)(document.data)

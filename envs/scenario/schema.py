@@ -4,11 +4,11 @@ Units are metres and seconds; angles are in degrees. Defaults that are marked "s
 full-size car, and shrink with a smaller ego vehicle.
 """
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from mipdm_gym.settings import Mistake, Settings
+from mipdm_gym.settings import Mistake, Settings, Versioned
 
 from ..world.records import MAX_CROSSINGS, MAX_EVENTS, MAX_GROUPS, MAX_ROADS
 from .values import KindShares, Lanes, Point, Spread, between
@@ -312,11 +312,9 @@ class RatesSpec(Settings):
         return self
 
 
-class ScenarioSpec(Settings):
+class ScenarioSpec(Versioned):
     """A mipdm-gym scenario."""
 
-    version: Annotated[int, Field(json_schema_extra={"const": 1})]
-    """Of the file format: 1."""
     description: Annotated[str, Field(coerce_numbers_to_str=True)] = ""
     road: RoadSpec
     """The main road, which is the ego vehicle's route."""
@@ -328,14 +326,6 @@ class ScenarioSpec(Settings):
     noise: NoiseSpec = NoiseSpec()
     reward: RewardSpec = RewardSpec()
     rates: RatesSpec = RatesSpec()
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_version(cls, data: Any) -> Any:
-        """Checked first, since a newer file would otherwise fail on its new keys."""
-        if isinstance(data, dict) and str(data.get("version", 1)).strip() not in ("1", "1.0"):
-            raise Mistake(f"this mipdm-gym reads format 1, not {data['version']!s:.20}", "version")
-        return data
 
     @field_validator("traffic")
     @classmethod

@@ -107,6 +107,21 @@ def test_a_mistake_in_a_settings_file_gives_its_line(tmp_path):
         make_agent(config=file)
 
 
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("# nothing\n", "holds no settings"), ("version: 2\nnew_key: 1\n", "reads format 1, not 2")],
+)
+def test_an_empty_or_newer_settings_file_is_refused(tmp_path, text, cause):
+    (tmp_path / "mine.yaml").write_text(text)
+    with pytest.raises(UserError, match=cause):
+        make_agent(config=tmp_path / "mine.yaml")
+
+
+def test_the_version_of_a_settings_file_may_be_quoted(tmp_path):
+    (tmp_path / "mine.yaml").write_text('version: "1"\nhorizon: "8"\n')
+    assert make_agent(config=tmp_path / "mine.yaml").settings.horizon == 8
+
+
 def test_a_deadline_that_is_too_short_still_gives_a_plan():
     agent = make_agent(deadline=1e-9, horizon=60, obstacles=12)
     users = [{"x": 25.0 * k, "y": 3.5 * (k % 3), "speed": 4.0 + k % 4} for k in range(2, 10)]
