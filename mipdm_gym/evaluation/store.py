@@ -43,7 +43,7 @@ def _read_settings(folder: Path) -> dict[str, Any]:
         raise UserError(f"{folder / SETTINGS} is not a run's file; choose another folder") from None
     if version != FORMAT_VERSION:
         raise UserError(
-            f"{folder} holds a run in format {version}, and this version reads format "
+            f"{folder} holds a run in format {version!r}, and this version reads format "
             f"{FORMAT_VERSION}; choose another folder"
         )
     return settings
