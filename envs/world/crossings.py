@@ -88,6 +88,7 @@ def room_to_line(stage: Any, episode: Any, bodies: np.ndarray, me: int) -> float
     if crossing.control == Control.LIGHT.value:
         left = red_from(crossing, episode, episode.time) - episode.time - _AMBER_MARGIN
         if left < AMBER + 0.5 * body.speed / body.braking and room > body.speed * left:
+            body.cleared = False  # or its claim would hold the other street up through its green
             return room
     elif needs_stop(crossing) and not (body.has_stopped and body.stood >= crossing.wait):
         return room

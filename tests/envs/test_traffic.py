@@ -82,6 +82,14 @@ def test_nobody_runs_a_red_light_and_the_street_has_green_in_turn(tmp_path, seed
     assert passed == 14
 
 
+def test_a_driver_who_stops_for_amber_gives_up_its_claim_to_the_crossing():
+    env = gym.make("mipdm/TrafficLights-v0").unwrapped
+    bodies = history(env, seed=50265)  # the road has green from 13 s to 26 s
+    waiting = (abs(bodies[125, :, 0] - 87) < 2) & (abs(bodies[125, :, 1]) < 4)
+    assert waiting.sum() == 2 and not bodies[125, waiting, 5].any()
+    assert (bodies[250, waiting, 0] > 100).all()
+
+
 BUSY = {
     "a stream gives way at a crossing": """
 road: {shape: [straight: 900], crossings: [{s: 200, control: give_way, street: x}]}
