@@ -25,7 +25,7 @@ def seat_peer(env):
     driver = class_from_path(world.config["other_vehicles_type"])
     peer = driver(world.road, ego.position, ego.heading, ego.speed)
     task = task_of(world, env.np_random)
-    if task.give_way or task.arrival_lane:  # elsewhere there is only one way
+    if task.give_way:  # routed to a motorway's exit, it would cut across all lanes at the fork
         peer.plan_route_to(task.nodes[-1])
     world.road.vehicles[world.road.vehicles.index(ego)] = peer
     world.vehicle = peer
