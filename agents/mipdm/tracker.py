@@ -94,6 +94,7 @@ class Tracker:
         `acceleration` is the present one.
         """
         nodes = self.nodes
+        # Called even when cold, so that the first step loads every kernel.
         warm = shift_nodes(nodes, self.reference, state) and self._warm
         if not warm:
             self._start_on_reference(state)

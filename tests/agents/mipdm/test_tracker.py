@@ -9,7 +9,7 @@ from mipdm_gym import Scene
 from mipdm_gym.agents.mipdm import nmpc
 from mipdm_gym.agents.mipdm import reference as ref
 from mipdm_gym.agents.mipdm.bicycle import SPEED, X, Y
-from mipdm_gym.agents.mipdm.tracker import Tracker
+from mipdm_gym.agents.mipdm.tracker import _COST_FLOOR, Tracker
 from tests.agents.mipdm.scenes import CAR, make_agent, observe
 
 SETTINGS = make_agent().settings.tracker
@@ -62,6 +62,18 @@ def test_iterated_the_tracker_converges_to_ipopt(speed, curvature, start, obstac
     )
     assert ipopt.stats()["success"]
     np.testing.assert_allclose(tracker.nodes.ravel(), found["x"].full().ravel(), atol=5e-3)
+
+
+def test_the_qp_holds_the_whole_cost_so_that_its_relative_gap_means_something():
+    tracker = tracker_on_arc(15.0, 0.004)
+    assert tracker.step(np.array([0.0, 0.4, 0.02, 0.0, 14.0, 0.0]), 0.0, 0.0, urgent=False)
+    nlp = nmpc.build_nlp(CAR, DT, SETTINGS)
+    residuals = ca.Function("residuals", [nlp.nodes, nlp.reference, nlp.given], [nlp.residuals])
+    nodes = tracker.nodes.ravel().copy()
+    errors = residuals(nodes, tracker.reference.ravel(), tracker.given).full()
+    cost = 0.5 * (errors**2).sum() + nlp.price @ nodes
+    assert tracker.iterate() and cost > 1.0
+    assert tracker.problem.constant == pytest.approx(cost + _COST_FLOOR)
 
 
 def test_an_ellipse_pushes_the_prediction_off_the_reference():
