@@ -13,10 +13,12 @@ from gymnasium.spaces import Box, Discrete
 
 from mipdm_gym.agent import POLICY_SUFFIXES, Facts, brief
 from mipdm_gym.errors import InterfaceError, UserError, require
-from mipdm_gym.scene import OBSERVATION_SIZE, as_observation, observation_space
+from mipdm_gym.scene import MAP_OBSERVATION_SIZE, OBSERVATION_SIZE, as_observation
 
-from .features import feature_space, features
+from .controls import Controls
+from .features import feature_space, read, version_of
 from .policy import Policy, checked_observation
+from .recipes import RECIPES
 
 _ONNX_TYPES = {
     "tensor(float)": np.float32,
@@ -32,9 +34,10 @@ _ONNX_LOCATION = re.compile(rb"\x0a\x08location\x12([\x80-\xff]?)([\x00-\x7f])")
 class Sb3Agent:
     """A Stable-Baselines3 policy. One from `mipdm-gym train` is given the baselines' features."""
 
-    def __init__(self, policy: Any, observations: Space) -> None:
-        self.policy, self._observations = policy, observations
-        self._compact = policy.observation_space == feature_space()
+    def __init__(self, policy: Any, facts: Facts) -> None:
+        self.policy, self._observations = policy, facts.observation_space
+        self._version = version_of(policy.observation_space)
+        self._controls = Controls(facts, self._version)
 
     def predict(
         self,
@@ -44,11 +47,12 @@ class Sb3Agent:
         deterministic: bool = True,
     ) -> tuple[np.ndarray, Any]:
         """The policy's own answer. A recurrent policy keeps its memory in `state`."""
-        if self._compact:
+        if self._version:
             array = as_observation(observation)
-            rows = features(array.reshape(-1, OBSERVATION_SIZE))
-            observation = rows.reshape(*array.shape[:-1], -1)
-        elif isinstance(self._observations, Box):
+            seen = read(np.atleast_2d(array), self._version)
+            outputs, state = self.policy.predict(seen.features, state, episode_start, deterministic)
+            return self._controls.actions(outputs, seen.motion).reshape(*array.shape[:-1], 2), state
+        if isinstance(self._observations, Box):
             observation = checked_observation(observation, self._observations)
         return self.policy.predict(observation, state, episode_start, deterministic)
 
@@ -82,7 +86,7 @@ def load_sb3(path: str, env: Any) -> Sb3Agent:
                 f"but this environment's is {brief(ours[0])}",
                 keyword,
             )
-    return Sb3Agent(policy, facts.observation_space)
+    return Sb3Agent(policy, facts)
 
 
 def _new_policy(data: dict[str, Any]) -> Any:
@@ -100,8 +104,8 @@ def _new_policy(data: dict[str, Any]) -> Any:
 
 def _readable(space: Space) -> list[Space]:
     """The observation spaces of the policies that can read observations of this one."""
-    if space.shape == observation_space().shape:
-        return [space, feature_space()]
+    if space.shape in ((OBSERVATION_SIZE,), (MAP_OBSERVATION_SIZE,)):
+        return [space, *map(feature_space, RECIPES)]
     if isinstance(space, Box) and space.dtype == np.uint8 and len(space.shape) == 3:
         # Stable-Baselines3 moves an image's channels to the front, in training and in `predict`.
         return [space, Box(0, 255, (space.shape[2], *space.shape[:2]), np.uint8)]

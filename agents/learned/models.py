@@ -2,49 +2,19 @@
 
 from typing import Any
 
-import numpy as np
 import torch
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.utils import LinearSchedule
-from stable_baselines3.common.vec_env import VecEnvWrapper
 
-from .features import OWN_SIZE, USER_SIZE, USERS, feature_space, features
+from .features import USERS, sizes, version_of
 from .network import Weights
 
 ALGORITHMS: dict[str, Any] = {"ppo": PPO, "sac": SAC}
-# `envs` is the number of environments that step together. The rest are the algorithm's keywords.
-SETTINGS: dict[str, dict[str, Any]] = {
-    "ppo": {
-        "envs": 640,
-        "learning_rate": 1e-3,
-        "n_steps": 48,
-        "batch_size": 2048,
-        "n_epochs": 2,
-        "gamma": 0.995,
-        "gae_lambda": 0.93,
-        "clip_range": 0.2,
-        "ent_coef": 0.002,
-        "max_grad_norm": 1.0,
-    },
-    "sac": {
-        "envs": 160,
-        "learning_rate": 1e-3,
-        "buffer_size": 500_000,
-        "learning_starts": 16_000,
-        "batch_size": 256,
-        "gradient_steps": 2,
-        "n_steps": 5,
-        "gamma": 0.995,
-        "tau": 0.01,
-        "ent_coef": "auto_0.01",
-    },
-}
-_REWARD_SCALE = 0.2
 _FINAL_RATE = 0.03  # of the first learning rate; it falls linearly
 _ENCODER_WIDTHS = (48, 32)
-_HIDDEN_WIDTHS = [128, 128]
-_FIRST_LOG_STD = -1.0
+_HIDDEN_WIDTHS = [192, 128]
+_FIRST_LOG_STD = -0.8
 
 
 class UserEncoder(BaseFeaturesExtractor):
@@ -52,32 +22,18 @@ class UserEncoder(BaseFeaturesExtractor):
 
     def __init__(self, observation_space: Any) -> None:
         hidden, pooled = _ENCODER_WIDTHS
-        super().__init__(observation_space, OWN_SIZE + pooled)
+        self._own, self._each = sizes(version_of(observation_space))
+        super().__init__(observation_space, self._own + pooled)
         self.layers = torch.nn.Sequential(
-            torch.nn.Linear(USER_SIZE, hidden), torch.nn.ReLU(True), torch.nn.Linear(hidden, pooled)
+            torch.nn.Linear(self._each, hidden),
+            torch.nn.ReLU(True),
+            torch.nn.Linear(hidden, pooled),
         )
 
     def forward(self, seen: Any) -> Any:
-        users = self.layers(seen[:, OWN_SIZE:].reshape(-1, USER_SIZE))
+        users = self.layers(seen[:, self._own :].reshape(-1, self._each))
         pooled = users.view(len(seen), USERS, -1).max(dim=1).values
-        return torch.cat([seen[:, :OWN_SIZE], pooled], dim=1)
-
-
-class LearnerView(VecEnvWrapper):
-    """Features in place of observations, and rewards of a size that a critic learns quickly."""
-
-    def __init__(self, venv: Any) -> None:
-        super().__init__(venv, observation_space=feature_space())
-
-    def reset(self) -> np.ndarray:
-        return features(self.venv.reset())
-
-    def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
-        observations, rewards, done, infos = self.venv.step_wait()
-        for row in np.flatnonzero(done):
-            last = infos[row]["terminal_observation"]
-            infos[row]["terminal_observation"] = features(last[None])[0]
-        return features(observations), _REWARD_SCALE * rewards, done, infos
+        return torch.cat([seen[:, : self._own], pooled], dim=1)
 
 
 def new_model(algorithm: str, env: Any, seed: int, settings: dict[str, Any]) -> Any:
@@ -114,4 +70,5 @@ def weights_of(model: Any) -> Weights:
         [(m.weight.detach().numpy().T.copy(), m.bias.detach().numpy().copy()) for m in part]
         for part in linear_layers(model)
     )
-    return Weights(encoder, actor, squashed=model.policy.squash_output)
+    version = version_of(model.observation_space)
+    return Weights(encoder, actor, model.policy.squash_output, version)

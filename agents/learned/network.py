@@ -1,20 +1,21 @@
 """The baselines' network on NumPy, and its weights file."""
 
 import zipfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 import numpy as np
-from gymnasium import Space
 
 from mipdm_gym.agent import Facts
 from mipdm_gym.errors import UserError
-from mipdm_gym.scene import OBSERVATION_SIZE, mirrored, observation_space
+from mipdm_gym.scene import mirrored
 
-from .features import FEATURE_SIZE, OWN_SIZE, USER_SIZE, USERS, features
+from .controls import Controls
+from .features import USERS, feature_space, read, sizes
 from .policy import Policy
+from .recipes import FORMAT_VERSION, RECIPES
 
-FORMAT_VERSION = 1  # it also stands for the layout of the features
 SHIPPED = Path(__file__).with_name("weights")
 
 Layers = list[tuple[np.ndarray, np.ndarray]]  # each is `x @ matrix + bias`
@@ -26,17 +27,19 @@ class Weights(NamedTuple):
     encoder: Layers
     actor: Layers
     squashed: bool  # whether the action passes through tanh; if not, it is clipped
+    version: int  # of the format
 
     def act(self, seen: np.ndarray) -> np.ndarray:
-        """The action for each row of features."""
-        users = seen[:, OWN_SIZE:].reshape(-1, USER_SIZE)
+        """The outputs for each row of features."""
+        own, each = sizes(self.version)
+        users = seen[:, own:].reshape(-1, each)
         pooled = _forward(users, self.encoder).reshape(len(seen), USERS, -1).max(axis=1)
-        actions = _forward(np.concatenate([seen[:, :OWN_SIZE], pooled], axis=1), self.actor)
+        actions = _forward(np.concatenate([seen[:, :own], pooled], axis=1), self.actor)
         return np.tanh(actions) if self.squashed else actions.clip(-1.0, 1.0)
 
     def save(self, file: IO[bytes]) -> None:
         """Write plain arrays, with no pickle."""
-        arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, "squashed": self.squashed}
+        arrays: dict[str, Any] = {"format_version": self.version, "squashed": self.squashed}
         for part, layers in (("encoder", self.encoder), ("actor", self.actor)):
             for index, (matrix, bias) in enumerate(layers):
                 arrays[f"{part}_matrix_{index}"], arrays[f"{part}_bias_{index}"] = matrix, bias
@@ -47,16 +50,16 @@ class Weights(NamedTuple):
         """Read what `save` wrote."""
         try:
             with open(path, "rb") as file, np.load(file, allow_pickle=False) as arrays:
-                if (version := int(arrays["format_version"])) == FORMAT_VERSION:
+                if (version := int(arrays["format_version"])) in RECIPES:
                     encoder, actor = (_layers(arrays, part) for part in ("encoder", "actor"))
-                    weights = cls(encoder, actor, bool(arrays["squashed"]))
-                    weights.act(np.zeros((1, FEATURE_SIZE))).reshape(2)  # the shapes must fit
+                    weights = cls(encoder, actor, bool(arrays["squashed"]), version)
+                    weights.act(feature_space(version).low[None]).reshape(2)  # the shapes must fit
                     return weights
         except OSError as error:
             raise UserError(f"cannot read {path}: {error.strerror}") from None
         except (ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile):
             raise UserError(f"{path} is not a weights.npz from mipdm-gym train") from None
-        raise UserError(f"{path} has format {version}; this version reads {FORMAT_VERSION}")
+        raise UserError(f"{path} has format {version}; this version reads up to {FORMAT_VERSION}")
 
 
 def _layers(arrays: Any, part: str) -> Layers:
@@ -65,19 +68,25 @@ def _layers(arrays: Any, part: str) -> Layers:
 
 
 class NetworkAgent(Policy):
-    """Acts as the trained torch model does when it is deterministic, or as its mirror image."""
+    """Drives with a network from features to outputs, or as its mirror image."""
 
-    def __init__(self, weights: Weights, mirror: bool = False, space: Space | None = None) -> None:
-        super().__init__(space or observation_space())
-        self._weights, self._mirror = weights, mirror
+    def __init__(
+        self,
+        network: Callable[[np.ndarray], np.ndarray],
+        version: int,
+        facts: Facts,
+        mirror: bool = False,
+    ) -> None:
+        super().__init__(facts.observation_space)
+        self._network, self._version, self._mirror = network, version, mirror
+        self._controls = Controls(facts, version)
 
     def _act(self, observations: np.ndarray) -> np.ndarray:
-        observations = np.ascontiguousarray(observations[:, :OBSERVATION_SIZE])
+        seen = read(mirrored(observations) if self._mirror else observations, self._version)
+        actions = self._controls.actions(self._network(seen.features), seen.motion)
         if self._mirror:
-            return self._weights.act(features(mirrored(observations))) * np.array(
-                [1, -1], np.float32
-            )
-        return self._weights.act(features(observations))
+            actions[:, 1] *= -1.0
+        return actions
 
 
 def _forward(values: np.ndarray, layers: Layers) -> np.ndarray:
@@ -101,4 +110,5 @@ def _make(name: str, env: Any, weights: str | Path) -> NetworkAgent:
     facts.require_continuous_actions(name)
     # The shipped weights know only right-hand traffic. A user's may have been trained on the left.
     mirror = facts.drive_on == "left" and Path(weights).parent == SHIPPED
-    return NetworkAgent(Weights.load(weights), mirror, facts.observation_space)
+    weights_read = Weights.load(weights)
+    return NetworkAgent(weights_read.act, weights_read.version, facts, mirror)

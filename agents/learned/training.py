@@ -5,7 +5,6 @@ import csv
 import inspect
 import io
 import json
-import math
 import os
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -19,16 +18,15 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 
 from mipdm_gym import __version__
-from mipdm_gym.agent import Facts
 from mipdm_gym.errors import UserError, suggest
 from mipdm_gym.evaluation.sources import is_unchanged
 from mipdm_gym.evaluation.specs import EnvSource
-from mipdm_gym.registry import expand_sets
+from mipdm_gym.registry import FULL_SIZE_SCENARIOS, expand_sets
 
-from .models import ALGORITHMS, SETTINGS, LearnerView, new_model, weights_of
-from .vec_env import make_vec_env
+from .learner_env import LearnerEnv
+from .models import ALGORITHMS, new_model, weights_of
+from .recipes import FORMAT_VERSION, RECIPES
 
-FORMAT_VERSION = 1
 RECIPE, MODEL, WEIGHTS, CURVE = "training.json", "model.zip", "weights.npz", "curve.csv"
 FIRST_SEED = 2**31  # `evaluate` stays below this
 _SEED_RANGE = 2**30
@@ -42,28 +40,34 @@ Progress = Callable[[int, int, str], None]
 
 def train(
     algorithm: str,
-    envs: Sequence[str],
+    envs: Sequence[str] | None,
     out: Path,
     *,
-    steps: int,
+    steps: int | None = None,
     seed: int = 0,
     keywords: dict[str, Any] | None = None,
     settings: dict[str, Any] | None = None,
     on_progress: Progress = lambda done, total, remark: None,
 ) -> Any:
-    """Train until the model in `out` has taken `steps` steps in all, and return it."""
-    chosen, envs = _settings(algorithm, settings or {}), expand_sets(envs)
-    recipe = {"algorithm": algorithm, "envs": list(envs), "seed": seed}
+    """Train until the model in `out` has taken `steps` steps in all, and return it.
+
+    The environments, the steps and the settings are by default those of the shipped weights.
+    """
+    if algorithm not in ALGORITHMS:
+        raise UserError(f"unknown algorithm {algorithm!r}; {suggest(algorithm, ALGORITHMS)}")
+    version = _format_of(out)
+    usual = RECIPES[version][algorithm]
+    chosen = _settings(algorithm, usual.settings, settings or {})
+    # Towns do not take the keywords of scenario files.
+    envs = expand_sets(envs or (FULL_SIZE_SCENARIOS if keywords else usual.envs))
+    steps = steps or usual.steps
+    recipe = {"format_version": version, "algorithm": algorithm, "envs": list(envs), "seed": seed}
     recipe |= {"keywords": keywords or {}, "settings": dict(chosen)}
     recipe["env_sources"] = [_identity(str(name), keywords or {}) for name in envs]
     history = _earlier_runs(out, recipe)
     torch.set_num_threads(1)  # the networks are too small to gain from more
-    copies = math.ceil(chosen.pop("envs") / len(envs))
-    with contextlib.closing(make_vec_env(envs, copies, **(keywords or {}))) as batch:
-        facts = Facts.of(batch)
-        facts.require_vector_observation("mipdm-gym train")
-        facts.require_continuous_actions("mipdm-gym train")
-        model = _model(algorithm, LearnerView(batch), out / MODEL, seed, chosen)
+    with contextlib.closing(LearnerEnv(envs, chosen.pop("envs"), keywords or {}, version)) as env:
+        model = _model(algorithm, env, out / MODEL, seed, chosen)
         start = model.num_timesteps
         if start >= steps:
             return model
@@ -72,8 +76,8 @@ def train(
         model.set_random_seed(FIRST_SEED + int(draws.integers(_SEED_RANGE)))
         model.set_logger(Logger(None, []))
         run = {"from_step": start, "to_step": steps, "versions": _versions()}
-        saved = {"format_version": FORMAT_VERSION, **recipe, "runs": [*history, run]}
-        monitor = _Monitor(out, start, steps, on_progress)
+        saved = {**recipe, "runs": [*history, run]}
+        monitor = _Monitor(env, out, start, steps, on_progress)
         out.mkdir(parents=True, exist_ok=True)
         with _replacing(out / RECIPE) as file:
             file.write(json.dumps(saved, indent=2).encode() + b"\n")
@@ -92,21 +96,27 @@ def _identity(name: str, keywords: dict[str, Any]) -> dict[str, Any]:
     return source.identity()
 
 
-def _settings(algorithm: str, changes: dict[str, Any]) -> dict[str, Any]:
-    if algorithm not in ALGORITHMS:
-        raise UserError(f"unknown algorithm {algorithm!r}; {suggest(algorithm, ALGORITHMS)}")
+def _format_of(out: Path) -> int:
+    """That of the training in a folder, or the newest. `_earlier_runs` reports a bad file."""
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        if (version := json.loads((out / RECIPE).read_bytes())["format_version"]) in RECIPES:
+            return int(version)
+    return FORMAT_VERSION
+
+
+def _settings(algorithm: str, defaults: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     taken = inspect.signature(ALGORITHMS[algorithm]).parameters
     known = ["envs", *(name for name in taken if name not in _RESERVED)]
     for name in changes:
         if name not in known:
             raise UserError(f"unknown setting {name!r} of {algorithm}; {suggest(name, known)}")
     for name, value in changes.items():
-        usual = SETTINGS[algorithm].get(name)
+        usual = defaults.get(name)
         if isinstance(usual, int) and not (isinstance(value, int) and value > 0):
             raise UserError(f"{name} must be a whole number above 0, not {value!r}")
         if isinstance(usual, float) and not (isinstance(value, int | float) and value >= 0):
             raise UserError(f"{name} must be a number, at least 0, not {value!r}")
-    return SETTINGS[algorithm] | changes
+    return defaults | changes
 
 
 def _earlier_runs(out: Path, recipe: dict[str, Any]) -> list[dict[str, Any]]:
@@ -117,9 +127,8 @@ def _earlier_runs(out: Path, recipe: dict[str, Any]) -> list[dict[str, Any]]:
         return []
     try:
         saved = json.loads((out / RECIPE).read_bytes())
-        expected = {"format_version": FORMAT_VERSION, **recipe}
         saved = {"env_sources": recipe["env_sources"]} | saved  # version 0.1 kept none
-        different = [name for name in expected if not is_unchanged(saved[name], expected[name])]
+        different = [name for name in recipe if not is_unchanged(saved[name], recipe[name])]
         runs = list(saved["runs"])
     except (ValueError, KeyError, TypeError):
         raise UserError(f"{out / RECIPE} is not a training's file; choose another folder") from None
@@ -173,8 +182,11 @@ def _replacing(path: Path) -> Iterator[IO[bytes]]:
 class _Monitor(BaseCallback):
     """Keeps the learning curve, reports progress and saves checkpoints."""
 
-    def __init__(self, out: Path, start: int, steps: int, on_progress: Progress) -> None:
+    def __init__(
+        self, env: LearnerEnv, out: Path, start: int, steps: int, on_progress: Progress
+    ) -> None:
         super().__init__()
+        self._env = env
         self._out, self._steps, self._on_progress = out, steps, on_progress
         self._episodes: list[tuple[float, bool, bool]] = []
         self._curve = [point for point in _read_curve(out / CURVE) if point[0] <= start]
@@ -194,6 +206,7 @@ class _Monitor(BaseCallback):
         return True
 
     def _on_rollout_start(self) -> None:
+        self._env.set_progress(self.model.num_timesteps / self._steps)
         if time.monotonic() - self._saved > _CHECKPOINT_INTERVAL:
             self.save()
 

@@ -22,10 +22,11 @@ def make_vec_env(
     envs: str | Path | Sequence[str | Path], num_envs: int, **keywords: Any
 ) -> "BatchVecEnv":
     """`num_envs` copies of each environment that `make_env` knows, in a native batch if any."""
-    return BatchVecEnv(*(_make_batch(name, num_envs, keywords) for name in expand_sets(envs)))
+    return BatchVecEnv(*(make_batch(name, num_envs, keywords) for name in expand_sets(envs)))
 
 
-def _make_batch(name: str | Path, num_envs: int, keywords: dict[str, Any]) -> VectorEnv:
+def make_batch(name: str | Path, num_envs: int, keywords: dict[str, Any]) -> VectorEnv:
+    """One of the vector environments that `BatchVecEnv` joins."""
     mode = AutoresetMode.SAME_STEP
     with make_env(name, **keywords) as env:
         spec = env.spec

@@ -7,11 +7,10 @@ from typing import Annotated
 
 import typer
 
-from ..errors import UserError, require, suggest
+from ..errors import require
 from ..registry import FULL_SIZE_SCENARIOS
 from . import options
 
-_STEPS = {"ppo": 24_576_000, "sac": 3_200_000}
 _GREATEST_SEED = 2**31 - 1
 
 Envs = Annotated[
@@ -23,7 +22,14 @@ Envs = Annotated[
 
 
 def train(
-    envs: Envs = None,
+    envs: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="ENV",
+            help=f"{options.ENV_HELP} By default as shipped; with keywords, the ten full-size "
+            "scenarios.",
+        ),
+    ] = None,
     algorithm: Annotated[str, typer.Option("--algorithm", "--agent", help="ppo or sac.")] = "ppo",
     steps: Annotated[
         int | None,
@@ -47,8 +53,6 @@ def train(
     """Train a baseline with Stable-Baselines3."""
     from ..evaluation.specs import parse_settings
 
-    if algorithm not in _STEPS:
-        raise UserError(f"unknown algorithm {algorithm!r}; {suggest(algorithm, _STEPS)}")
     require("stable_baselines3", "rl")
     training = pkgutil.resolve_name("mipdm_gym.agents.learned.training:")
     out = out or Path("models", algorithm)
@@ -56,9 +60,9 @@ def train(
         with options.progress_bar("steps") as show:
             model = training.train(
                 algorithm,
-                envs or FULL_SIZE_SCENARIOS,
+                envs,
                 out,
-                steps=steps or _STEPS[algorithm],
+                steps=steps,
                 seed=seed,
                 keywords=options.env_keywords(traffic, dynamics, noise, nominal, keywords),
                 settings=parse_settings(settings or []),

@@ -6,7 +6,8 @@
         --out training
     mipdm-gym record overtake --agent random --episodes 2 --dataset mipdm/random-v0 --out datasets
 
-`scenario.yaml` is its left turn, and `agent.yaml` has every setting of its planner.
+`scenario.yaml` is its left turn, and `agent.yaml` has every setting of its planner. `sac.npz` is
+its shipped SAC baseline.
 """
 
 import json
@@ -76,6 +77,14 @@ def test_a_training_resumes_and_its_two_files_act_alike():
     train("ppo", ["overtake"], Path("training"), steps=512, settings=settings)
     runs = json.loads(Path("training/training.json").read_text())["runs"]
     assert [(run["from_step"], run["to_step"]) for run in runs] == [(0, 256), (256, 512)]
+
+
+def test_its_shipped_weights_drive_as_they_did():
+    env = make_env("intersection")
+    agent, observation = make_agent("sac", env, weights="sac.npz"), env.reset(seed=0)[0]
+    for _ in range(100):
+        observation = env.step(agent.predict(observation)[0])[0]
+    assert env.unwrapped.bodies()[0, :2] == pytest.approx([104.778, 0.120], abs=0.01)
 
 
 def test_a_data_set_replays_and_is_recognised(monkeypatch):

@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mipdm_gym import Scene, UserError, evaluate, make_agent, make_env
-from mipdm_gym.agents.learned.features import OWN_SIZE, USERS, feature_space, features
+from mipdm_gym.agents.learned.features import USERS, feature_space, read, sizes
 from mipdm_gym.agents.learned.network import SHIPPED
-from mipdm_gym.registry import FULL_SIZE_SCENARIOS
-from mipdm_gym.scene import OBSERVATION_SIZE
+from mipdm_gym.agents.learned.recipes import FORMAT_VERSION, RECIPES
+from mipdm_gym.scene import MAP_OBSERVATION_SIZE, OBSERVATION_SIZE
 
 
 @pytest.fixture(scope="module")
@@ -21,11 +21,13 @@ def env():
 
 
 @settings(max_examples=40)
-@given(st.integers(0, 10**6), st.sampled_from([0.0, 1.0, 1e9]))
-def test_any_observation_in_the_space_gives_an_action_in_the_space(env, seed, gain):
-    drawn = gain * np.random.default_rng(seed).uniform(-1, 1, (4, OBSERVATION_SIZE))
+@given(st.integers(0, 10**6), st.sampled_from([0.0, 1.0, 1e9]), st.booleans())
+def test_any_observation_in_the_space_gives_an_action_in_the_space(seed, gain, has_map):
+    env = make_env("merge", observation="map" if has_map else "vector")
+    size = MAP_OBSERVATION_SIZE if has_map else OBSERVATION_SIZE
+    drawn = gain * np.random.default_rng(seed).uniform(-1, 1, (4, size))
     observations = drawn.clip(-1, 1).astype(np.float32)
-    assert all(row in feature_space() for row in features(observations))
+    assert all(row in feature_space(2) for row in read(observations, 2).features)
     for name in ("ppo", "sac"):
         assert all(
             row in env.action_space for row in make_agent(name, env).predict(observations)[0]
@@ -41,8 +43,8 @@ def test_features_do_not_depend_on_the_worlds_frame_or_the_order_of_users(env):
         records["x"], records["y"] = moved.real, moved.imag
         records["heading"] += 0.7
     scene.users[:] = scene.users[::-1].copy()
-    before, after = features(np.stack([observation, scene.to_observation()]))
-    assert before[OWN_SIZE:].reshape(USERS, -1)[:, 0].all()
+    before, after = read(np.stack([observation, scene.to_observation()]), 1).features
+    assert before[sizes(1)[0] :].reshape(USERS, -1)[:, 0].all()
     assert after == pytest.approx(before, abs=1e-3)
 
 
@@ -59,16 +61,31 @@ def test_the_baselines_run_without_torch():
     assert ended.stderr.endswith('pip install ".[rl]"\n')
 
 
-def test_ppo_succeeds_in_the_papers_scenarios():
-    results = evaluate(agents="ppo", episodes=8, seed=500)
-    assert results.summary["agents"]["ppo"]["clean_success"]["mean"] >= 0.85
+@pytest.mark.parametrize("observation", ["vector", "map"])
+def test_the_baselines_succeed_in_the_papers_scenarios(observation):
+    keywords = {"observation": observation}
+    results = evaluate(agents=["ppo", "sac"], episodes=3, seed=500, keywords=keywords, jobs=1)
+    ppo, sac = results.summary["agents"].values()
+    assert ppo["clean_success"]["mean"] >= 0.95 and ppo["comfortable"]["mean"] >= 0.7
+    assert sac["success"]["mean"] >= 0.9
 
 
-@pytest.mark.parametrize("name", ["ppo", "sac"])
-def test_shipped_weights_come_with_their_recipe_and_curve(name):
-    recipe = json.loads((SHIPPED / f"{name}.json").read_text())
-    curve = list(csv.DictReader((SHIPPED / f"{name}.csv").read_text().splitlines()))
-    assert (recipe["algorithm"], recipe["envs"]) == (name, list(FULL_SIZE_SCENARIOS))
+def test_ppo_beats_idm_where_it_has_trained():
+    results = evaluate("challenge-train", ["ppo", "idm"], episodes=2, seed=500, jobs=1)
+    ppo, idm = (agent["clean_success"]["mean"] for agent in results.summary["agents"].values())
+    assert ppo > idm + 0.15
+
+
+@pytest.mark.parametrize("stem", ["ppo", "ppo-seed1", "ppo-seed2", "sac"])
+def test_shipped_weights_come_with_their_recipe_and_curve(stem):
+    name = stem.partition("-")[0]
+    recipe, usual = (
+        json.loads((SHIPPED / f"{stem}.json").read_text()),
+        RECIPES[FORMAT_VERSION][name],
+    )
+    curve = list(csv.DictReader((SHIPPED / f"{stem}.csv").read_text().splitlines()))
+    assert (recipe["algorithm"], recipe["envs"]) == (name, list(usual.envs))
+    assert (recipe["settings"], recipe["runs"][-1]["to_step"]) == (usual.settings, usual.steps)
     assert int(curve[-1]["steps"]) >= recipe["runs"][-1]["to_step"]
     assert sum(file.stat().st_size for file in SHIPPED.iterdir()) < 5e6
 
@@ -78,7 +95,7 @@ def test_other_files_and_meta_actions_are_refused(env, tmp_path):
     with np.load(SHIPPED / "ppo.npz", allow_pickle=False) as shipped:
         arrays = dict(shipped)
     for changes, reason in (
-        ({"format_version": 2}, "has format 2"),
+        ({"format_version": 3}, "has format 3"),
         ({"squashed": np.array([{}])}, "is not a weights"),  # a pickle
         ({"actor_matrix_0": np.zeros((3, 3))}, "is not a weights"),
     ):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from mipdm_gym import UserError, evaluate, make_agent, make_env
+from mipdm_gym.agent import Facts
 from mipdm_gym.cli import main
 
 torch = pytest.importorskip("torch")
@@ -18,7 +19,9 @@ from stable_baselines3.common.monitor import Monitor  # noqa: E402
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor  # noqa: E402
 
 from mipdm_gym.agents.learned import models, training  # noqa: E402
-from mipdm_gym.agents.learned.features import features  # noqa: E402
+from mipdm_gym.agents.learned.controls import Controls  # noqa: E402
+from mipdm_gym.agents.learned.features import read  # noqa: E402
+from mipdm_gym.agents.learned.learner_env import LearnerEnv  # noqa: E402
 from mipdm_gym.agents.learned.network import SHIPPED, Weights  # noqa: E402
 from mipdm_gym.agents.learned.vec_env import BatchVecEnv, make_vec_env  # noqa: E402
 from mipdm_gym.registry import SCENARIOS  # noqa: E402
@@ -35,6 +38,11 @@ def observations():
     batch.seed(0)
     batch.reset()
     return np.concatenate([batch.step(np.zeros((24, 2)))[0] for _ in range(40)])
+
+
+def actions_of(model, observations):
+    seen, controls = read(observations, 2), Controls(Facts.of(make_env("overtake")), 2)
+    return controls.actions(model.predict(seen.features, deterministic=True)[0], seen.motion)
 
 
 def test_the_adapter_steps_as_separate_environments_do():
@@ -92,27 +100,34 @@ def test_training_resumes_and_numpy_acts_as_torch(algorithm, tmp_path, observati
     with pytest.raises(UserError, match=r"different training.*seed"):
         train(1024, seed=1)
 
-    env, expected = make_env("overtake"), model.predict(features(observations), deterministic=True)
+    env, expected = make_env("overtake"), actions_of(model, observations)
     on_numpy = make_agent(algorithm, env, weights=tmp_path / "weights.npz")
     for agent in (on_numpy, make_agent(f"sb3:{tmp_path}/model.zip", env)):
-        assert agent.predict(observations)[0] == pytest.approx(expected[0], abs=1e-5)
-        assert agent.predict(observations[3])[0] == pytest.approx(expected[0][3], abs=1e-5)
+        assert agent.predict(observations)[0] == pytest.approx(expected, abs=1e-5)
+        assert agent.predict(observations[3])[0] == pytest.approx(expected[3], abs=1e-5)
 
 
 @pytest.mark.parametrize("algorithm", SMALL)
 def test_the_shipped_weights_act_as_they_do_in_torch(algorithm, observations):
-    view = models.LearnerView(make_vec_env("overtake", 8))
+    view = LearnerEnv(["overtake"], 8, {}, 2)
     settings = {"learning_rate": 0.0} | ({"buffer_size": 8} if algorithm == "sac" else {})
     model = models.new_model(algorithm, view, 0, settings)
     shipped = Weights.load(SHIPPED / f"{algorithm}.npz")
     layers = [layer for part in models.linear_layers(model) for layer in part]
     for layer, (matrix, bias) in zip(layers, shipped.encoder + shipped.actor, strict=True):
         layer.load_state_dict({"weight": torch.tensor(matrix.T), "bias": torch.tensor(bias)})
-    expected, _ = model.predict(features(observations), deterministic=True)
+    expected = actions_of(model, observations)
     assert expected.std(axis=0).min() > 0.01
-    assert make_agent(algorithm, view.venv).predict(observations)[0] == pytest.approx(
+    assert make_agent(algorithm, make_env("overtake")).predict(observations)[0] == pytest.approx(
         expected, abs=1e-4
     )
+
+
+def test_keywords_of_scenario_files_leave_towns_out_of_the_default_training(tmp_path):
+    keywords = {"traffic": "unyielding", "config": {"rates": {"control": 12, "physics": 48}}}
+    settings = {"envs": 20, "n_steps": 2, "batch_size": 40}
+    training.train("ppo", None, tmp_path, steps=40, keywords=keywords, settings=settings)
+    assert len(json.loads((tmp_path / "training.json").read_text())["envs"]) == 10
 
 
 def test_the_train_command_writes_a_curve(tmp_path, capsys):
