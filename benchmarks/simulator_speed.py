@@ -68,14 +68,17 @@ def batch(env_id: str, size: int = BATCH, **keywords: object) -> gym.vector.Vect
     return gym.make_vec(env_id, size, autoreset_mode=AutoresetMode.SAME_STEP, **keywords)
 
 
-def peer(vehicles: int) -> gym.Env:
+def peer(vehicles: int, observes: bool = True, physics: int = 40) -> gym.Env:
+    """Like ours it takes 10 steps a simulated second. Ours always has 40 Hz physics."""
     config = {
         "action": {"type": "ContinuousAction"},
         "vehicles_count": vehicles,
-        "simulation_frequency": 40,
+        "simulation_frequency": physics,
         "policy_frequency": 10,
     }
-    return gym.make("highway-v0", config=config)
+    if not observes:
+        config["observation"] = {"type": "AttributesObservation", "attributes": ["time"]}
+    return gym.make("highway-v0", config=config, disable_env_checker=not observes)
 
 
 def report(what: str, figure: str, met: bool, target: str) -> bool:
@@ -91,11 +94,15 @@ def main() -> int:
     for env_id, (vehicles, *targets) in TARGETS.items():
         theirs = rate(peer(vehicles), seconds)
         print(f"{f'highway-v0, {vehicles} other vehicles':<46}{theirs:,.1f} steps/s")
+        bare = {hz: rate(peer(vehicles, False, hz), seconds) for hz in (40, 10)}
         envs = {"one": gym.make(env_id), f"batch of {BATCH}": batch(env_id)}
         for (name, env), target in zip(envs.items(), targets, strict=True):
             ours = rate(env, seconds)
             figure = f"{ours:,.0f} steps/s, {ours / theirs:,.0f} times"
             met.append(report(f"{env_id}, {name}", figure, ours >= target * theirs, f"{target}"))
+            for hz, its in bare.items():
+                what = f"  against no observation and {hz} Hz physics"
+                print(f"{what:<46}{its:,.1f} steps/s, {ours / its:,.0f} times")
 
     rows = batch(DENSE).unwrapped.scenario.spec.traffic
     config = {"traffic": {index: {"count": 10 * row.count} for index, row in enumerate(rows)}}
