@@ -19,6 +19,7 @@ from ..errors import MissingExtraError, UserError
 from ..registry import PAPER_SCENARIOS, SHORT_NAMES, expand_sets, map_of
 from .episode import Key, Record, Runner, Task, interface_of, key_of
 from .interfaces import choose_keywords
+from .precompiling import precompiling
 from .results import Results
 from .specs import AgentSpec, EnvSource, scenario_files
 from .store import JOURNAL, Journal, next_folder
@@ -81,8 +82,10 @@ def evaluate(
     )
     with contextlib.ExitStack() as stack:
         runner = stack.enter_context(contextlib.closing(Runner()))
-        for name in expand_sets(envs):
-            plan.add(str(name), runner)
+        built_in = [spec.name for spec in plan.agents.values() if spec.built_in]
+        with precompiling(built_in if jobs > 1 else []):
+            for name in expand_sets(envs):
+                plan.add(str(name), runner)
         settings = plan.settings()
         folder = journal = None
         if out is not None:

@@ -74,14 +74,27 @@ class _Announcer(event.Listener):
     """Says once that our kernels are being compiled, so that the wait is not taken for a hang."""
 
     announced = False
+    callbacks: ClassVar[list[Callable[[], None]]] = []
 
     def on_start(self, started: event.Event) -> None:
         if not self.announced and started.data["dispatcher"].py_func in _Locator.keys:
             self.announced = True
-            print("mipdm-gym: compiling, once (about a minute)...", file=sys.stderr, flush=True)
+            print("mipdm-gym: compiling, once (a minute or two)...", file=sys.stderr, flush=True)
+            for callback in self.callbacks:
+                callback()
 
     def on_end(self, ended: event.Event) -> None:
         pass
 
 
 event.register("numba:compile", _Announcer())
+
+
+@contextmanager
+def on_first_compilation(callback: Callable[[], None]) -> Iterator[None]:
+    """Call `callback` if this process first finds a kernel missing from the cache in this block."""
+    _Announcer.callbacks.append(callback)
+    try:
+        yield
+    finally:
+        _Announcer.callbacks.remove(callback)
