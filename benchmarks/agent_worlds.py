@@ -17,7 +17,7 @@ import numpy as np
 from ablations import agents_named, make_agent
 
 import mipdm_gym
-from mipdm_gym.registry import CHALLENGE
+from mipdm_gym.registry import expand_sets
 from mipdm_gym.scene import Kind
 
 NEAR = 100.0  # m
@@ -116,7 +116,7 @@ def main():
     parser.add_argument("--log", type=Path)
     parser.add_argument("--jobs", type=int)
     options = parser.parse_args()
-    worlds = [w for one in options.worlds for w in (CHALLENGE if one == "challenge" else [one])]
+    worlds = expand_sets(options.worlds)
     agents, seeds = (
         agents_named(options.agents),
         range(options.seed, options.seed + options.episodes),

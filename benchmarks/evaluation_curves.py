@@ -26,7 +26,8 @@ def main() -> None:
     files = {str(file): file for file in arguments.curves}
     figure = Figure((10, 2.8), layout="constrained")
     panels = figure.subplots(1, len(PANELS))
-    for label, file in (files or {n: SHIPPED / f"{n}.csv" for n in ("ppo", "sac")}).items():
+    files = files or {file.stem: file for file in sorted(SHIPPED.glob("*.csv"))}
+    for label, file in files.items():
         names = file.read_text().partition("\n")[0].split(",")
         curve = dict(zip(names, np.loadtxt(file, delimiter=",", skiprows=1).T, strict=True))
         for axes, (column, title) in zip(panels, PANELS.items(), strict=True):

@@ -4,8 +4,6 @@ import re
 import zlib
 from pathlib import Path
 
-NETWORK_PLACES = ("bologna", "ngsim", "berlin")
-
 
 def place_of(file):
     """The country and the town in a CommonRoad file's name."""
@@ -14,7 +12,3 @@ def place_of(file):
 
 def is_held_out_scenario(file):
     return zlib.crc32(place_of(file).encode()) % 3 == 0
-
-
-def is_held_out_network(file):
-    return any(place in "/".join(Path(file).parts[-2:]) for place in NETWORK_PLACES)

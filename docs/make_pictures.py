@@ -47,7 +47,7 @@ CHALLENGE_MOMENTS = {
     "cut-out": 5,
 }
 TOWN = (1, 47)  # the seed and the second
-ANIMATED = ("intersection", 28)  # and for how many seconds
+ANIMATED = (1, 50, 76)  # the seed of a town, and the first and the last second
 SPEED_UP = 2
 
 
@@ -90,12 +90,12 @@ def main():
     IMAGES.mkdir(exist_ok=True)
     for name, seconds in (MOMENTS | CHALLENGE_MOMENTS).items():
         save_moment(name, seconds, lambda env, agent: env, f"{name}.png")
-    seed, seconds = TOWN
-    save_moment("town", seconds, partial(PlannerView, panels=False), "town.png", seed)
+    (seed, seconds), world_view = TOWN, partial(PlannerView, panels=False)
+    save_moment("town", seconds, world_view, "town.png", seed)
     save_grid("left-turn", 5.0, "grid.png")
     save_moment("figure-eight", MOMENTS["figure-eight"], PlannerView, "planner-view.png")
-    name, seconds = ANIMATED
-    shown = islice(episode(name, PlannerView), 0, 10 * seconds, SPEED_UP)
+    seed, first, last = ANIMATED
+    shown = islice(episode("town", world_view, seed), 10 * first, 10 * last, SPEED_UP)
     write_video(IMAGES / "planner.gif", (env.render() for env in shown), 10.0, colours=64)
     benchmark("figure_eight.py", "--runs", "1", "--picture", IMAGES / "figure-eight-run.png")
     benchmark("evaluation_curves.py", IMAGES / "learning-curves.png")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Discrete, Space
+from gymnasium.utils.env_checker import data_equivalence
 
 from mipdm_gym.errors import UserError, suggest
 from mipdm_gym.scene import OBSERVATION_SIZE
@@ -281,7 +282,7 @@ class ScenarioAccess(WorldAccess):
     def _reconfigure(self, changes: dict[str, Any]) -> None:
         config = Document(self._keywords.get("config") or {}).overlaid(changes.get("config")).data
         keywords = self._keywords | changes | {"config": config}
-        if keywords == self._keywords:
+        if data_equivalence(keywords, self._keywords, exact=True):  # a config may hold arrays
             return
         scenario = load_scenario(self._source, **keywords)
         self._require_same_step(scenario.dt)

@@ -10,6 +10,7 @@ from gymnasium.vector.utils import batch_space
 from stable_baselines3.common.vec_env import VecEnvWrapper
 
 from mipdm_gym.agent import Facts
+from mipdm_gym.errors import UserError
 from mipdm_gym.registry import CHALLENGE, SHORT_NAMES, built_in_id, make_env
 from mipdm_gym.scene import as_observation
 
@@ -26,8 +27,9 @@ _EASY = 0.15  # a difficulty at which exploration finds the manoeuvres that the 
 class LearnerEnv(VecEnvWrapper):
     """About `size` episodes of all the environments, for a format of the weights.
 
-    Half of the episodes of a built-in environment have the map observation, so that one policy
-    drives with it and without. A user's own environment keeps its observation, rate and reward.
+    Half of the episodes have the map observation, so that one policy drives with it and without.
+    Only the built-in scenarios and towns get the longer decision period and the training reward.
+    Format 1 has none of this.
     """
 
     def __init__(
@@ -36,7 +38,7 @@ class LearnerEnv(VecEnvWrapper):
         self._batches: list[_LearnerBatch] = []
         for name in envs:
             is_ours = version > 1 and built_in_id(str(name)) in SHORT_NAMES.values()
-            variants = _halves(name, keywords) if is_ours else [keywords]
+            variants = _halves(name, keywords, is_ours) if version > 1 else [keywords]
             copies = math.ceil(size / len(envs) / len(variants))
             for variant in variants:
                 batch = make_batch(name, copies, variant)
@@ -57,14 +59,21 @@ class LearnerEnv(VecEnvWrapper):
         return features, _REWARD_SCALE * rewards, done, infos
 
 
-def _halves(name: str, keywords: dict[str, Any]) -> list[dict[str, Any]]:
-    """The keywords of the two halves of a built-in environment's episodes."""
-    with make_env(name, **keywords) as env:
-        step = env.get_wrapper_attr("world_dt")
-    period = {"decision_period": max(round(_DECISION_PERIOD / step), 1) * step}
-    is_challenge = built_in_id(name) in map(built_in_id, CHALLENGE)
-    first = {"observation": "vector"} | ({"difficulty": _EASY} if is_challenge else {})
-    return [period | half | keywords for half in (first, {"observation": "map"})]
+def _halves(name: str, keywords: dict[str, Any], is_ours: bool) -> list[dict[str, Any]]:
+    """The keywords of the two halves of an environment's episodes."""
+    first: dict[str, Any] = {"observation": "vector"}
+    second: dict[str, Any] = {"observation": "map"}
+    try:
+        with make_env(name, **second | keywords) as env:
+            step = env.get_wrapper_attr("world_dt")
+    except UserError:  # a user's factory need not take the keyword; other errors come again
+        return [keywords]
+    if is_ours:
+        first["decision_period"] = max(round(_DECISION_PERIOD / step), 1) * step
+        second["decision_period"] = first["decision_period"]
+    if built_in_id(str(name)) in map(built_in_id, CHALLENGE):
+        first["difficulty"] = _EASY
+    return [first | keywords, second | keywords]
 
 
 class _LearnerBatch(VectorWrapper):

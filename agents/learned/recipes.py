@@ -61,7 +61,7 @@ RECIPES = {
         ),
         "sac": Recipe(
             _WORLDS,
-            3_500_000,
+            2_500_000,
             _FIRST["sac"].settings | {"envs": 704, "gradient_steps": 8, "gamma": 0.99},
         ),
     },

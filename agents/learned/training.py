@@ -51,7 +51,9 @@ def train(
 ) -> Any:
     """Train until the model in `out` has taken `steps` steps in all, and return it.
 
-    The environments, the steps and the settings are by default those of the shipped weights.
+    The environments, the steps and the settings are by default those of the shipped weights, or
+    for an older folder those of its format. With any `keywords`, the default environments are the
+    ten full-size scenarios.
     """
     if algorithm not in ALGORITHMS:
         raise UserError(f"unknown algorithm {algorithm!r}; {suggest(algorithm, ALGORITHMS)}")

@@ -96,11 +96,12 @@ class Haste(Settings):
     bend_acceleration: Positive  # m/s²
     lateral_speed: Positive  # m/s
     steering_cone: Slope
-    step: Annotated[float, Field(ge=0.25, le=1.0)]  # the share left of it, and of the other periods
+    step: Annotated[float, Field(ge=0.25, le=1.0)]  # factor on the step and on the other periods
     spare_time: Size  # s to spare for the goal, below which a vehicle that is held up hurries
     along: Size  # m, the soft margin
     margins: Annotated[float, Field(ge=0.0, le=1.0)]  # the share left of headways and time margins
-    comfort: Annotated[float, Field(gt=0.0, le=1.0)]  # the share left of its weights
+    # It multiplies the weights on comfort, and divides `weights.position` and `weights.goal`.
+    comfort: Annotated[float, Field(gt=0.0, le=1.0)]
 
 
 class FailSafeSettings(Settings):

@@ -4,6 +4,7 @@ version: 1
 replan_period: null
 prediction: constant_velocity
 haste: null
+node_limit: 2000
 
 weights: {jerk: 0.0, lateral_acceleration: 0.0, commitment: 0.0}
 

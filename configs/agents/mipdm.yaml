@@ -1,4 +1,4 @@
-# The MIP-DM agent. docs/planner.md explains every key.
+# The MIP-DM agent. See docs/planner.md; agents/mipdm/settings.py gives each key's meaning.
 # Lengths, speeds and accelerations are those of a full-size car, and shrink with a smaller one.
 version: 1
 

@@ -90,7 +90,9 @@ def read_network(path: Path, additional: Sequence[Path] = ()) -> tuple[Map, dict
         programs = {key: program for key, program in reader.programs.items() if program.phases}
         for key, program in programs.items():
             times = [time for time, _ in program.phases]
-            if not (min(times) >= 0.0 and 0.0 < sum(times) + 0.0 * program.offset < math.inf):
+            if not math.isfinite(program.offset):
+                raise MapError(f"the offset of its light {key!r} is {program.offset} s")
+            if not (min(times) >= 0.0 and 0.0 < sum(times) < math.inf):
                 raise MapError(f"the phases of its light {key!r} last {times} s")
         return _Importer(reader, programs).network, programs
     except xml.sax.SAXParseException as error:
@@ -225,7 +227,7 @@ class _Importer:
             # SUMO's own limit inside a junction stands for the bend, and no sign shows it.
             lane.speed_limit = max(before.speed_limit or 0.0, after.speed_limit or 0.0) or None
             if lane.kind == "driving":
-                self._paved.append(np.vstack([lane.right, lane.left[::-1]]))
+                self._paved.append(lane.outline)
         if lane:
             before.successors += (lane.id,)
         return lane

@@ -60,7 +60,7 @@ class Conflict(NamedTuple):
 
 @dataclass(eq=False)
 class Lane:
-    """A piece of one lane. An importer fills it in, and nothing changes it once it is in a map."""
+    """A piece of one lane. An importer fills it in, and nothing changes it after the import."""
 
     id: str
     left: np.ndarray  # its bounds, whose distance may vary
@@ -85,10 +85,15 @@ class Lane:
         """m"""
         return float(distances_along(self.centre)[-1])
 
+    @property
+    def outline(self) -> np.ndarray:
+        """The points round it: along its right bound, and back along its left."""
+        return np.vstack([self.right, self.left[::-1]])
+
     @cached_property
     def polygon(self) -> Any:
         """Its area, in shapely."""
-        return valid(shapely.Polygon(np.vstack([self.right, self.left[::-1]])))
+        return valid(shapely.Polygon(self.outline))
 
     @cached_property
     def headings(self) -> np.ndarray:
@@ -103,7 +108,7 @@ class Lane:
 
     @property
     def turn(self) -> Turn:
-        """Its `movement`, or else the one that its shape suggests."""
+        """A U-turn if it has that shape; else its `movement`, or what its shape suggests."""
         if abs(self.angle) > _U_TURN:
             return "back"
         shaped: Turn = "left" if self.angle > 0.0 else "right"
@@ -192,7 +197,7 @@ class Map:
         if self._paved is not None:
             return self._paved
         lanes = (lane for lane in self.lanes.values() if lane.kind != "sidewalk")
-        return [np.vstack([lane.right, lane.left[::-1]]) for lane in lanes]
+        return [lane.outline for lane in lanes]
 
     @cached_property
     def surface(self) -> Any:

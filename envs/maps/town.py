@@ -145,7 +145,7 @@ class _Town:
         return self.lanes[-1]
 
     def _pave(self, lane: Lane) -> None:
-        self.paved.append(np.vstack([lane.right, lane.left[::-1]]) @ (1.0, 1j))
+        self.paved.append(lane.outline @ (1.0, 1j))
 
     def _connect(self, before: Lane, after: Lane, turn: Turn, **rest: Any) -> Lane:
         """A lane through a junction."""

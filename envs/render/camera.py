@@ -8,10 +8,9 @@ import numpy as np
 
 from .scenery import Route, Scenery, Snapshot
 
-_USUAL_WIDTH = 960  # pixels that show `_SIGHT`
-_SIGHT = 50.0  # m, scaled, and what the top speed covers in
+_USUAL_WIDTH = 960  # pixels that show `_SIGHT` plus the distance driven in `_SIGHT_TIME`
+_SIGHT = 50.0  # m, scaled
 _SIGHT_TIME = 3.0  # s
-_FASTEST = 40.0  # m/s, scaled
 _WATCHED = np.linspace(-0.2, 0.64, 15)  # of the frame's width, along the route from the ego vehicle
 _BORDER = 0.24  # of the frame, which the ego vehicle stays out of
 _AROUND = 11.0  # m, scaled, round the whole route
@@ -37,7 +36,7 @@ class Projection(NamedTuple):
 
 @dataclass
 class Camera:
-    """Follows the ego vehicle, or shows the whole route. By default, that of a closed track."""
+    """Follows the ego vehicle, or shows the whole route, which is the default on a closed track."""
 
     whole: bool | None = None
     level: int = 0
@@ -67,7 +66,7 @@ class Framing:
         low, high = (complex(f(seen.real), f(seen.imag)) for f in (np.min, np.max))
         self._middle = (low + high) / 2
         self.extent = high - low + 2 * _AROUND * scale * (1 + 1j)
-        sight = _SIGHT * scale + _SIGHT_TIME * min(scenery.top_speed, _FASTEST * scale)
+        sight = _SIGHT * scale + _SIGHT_TIME * scenery.top_speed
         self._density = _USUAL_WIDTH / sight
 
     def project(self, camera: Camera, snapshot: Snapshot, size: tuple[int, int]) -> Projection:

@@ -22,7 +22,7 @@ _MOST_TILES = 160  # 24 MB, unless one frame needs more
 _LINE = 0.16
 _DASH, _DASH_PERIOD = 3.0, 8.0
 _BAR = 0.5
-_STRAIGHT = 0.01  # that a point may lie beside the line through those that are kept
+_STRAIGHT = 0.01  # the furthest that thinning may move a polyline
 _LONGEST = 64  # points of a line that are looked up as one
 # From the outside in, with how far each reaches beyond the tarmac. Each is painted for all roads
 # before the next, so that only the outline of them all is left, and none crosses a junction.

@@ -26,6 +26,7 @@ _ARROW_SPACING = 60.0  # m
 _ARROW_ROOM = 25.0  # m of a lane that an arrow needs
 _PARALLEL = 0.98  # cosine between two lanes that share their tarmac
 _POST = 3.2  # m from the road's edge to a sign
+_FASTEST = 40.0  # m/s; the camera and the charts allow for no higher speed
 _SIGNS = {"stop": "stop", "turns": "stop", "give_way": "give_way", "zebra": "zebra"}
 
 
@@ -36,6 +37,7 @@ def scenery_of(trip: Trip, vehicle: Vehicle) -> Scenery:
     last = goal.s_min if goal.s_min < FAR else trip.start + (goal.distance or FAR)
     route = Route.along(road.line, trip.start, last if last > trip.start + vehicle.length else FAR)
     top_speed = max(min(zone.speed_limit, vehicle.max_speed) for zone in road.zones)
+    top_speed = min(top_speed, _FASTEST * scale)
     scenery = Scenery(scale, (vehicle.length, vehicle.width), top_speed, route)
     places = np.column_stack([route.points.real, route.points.imag])
     low, high = places.min(axis=0) - _SIGHT * scale, places.max(axis=0) + _SIGHT * scale
@@ -94,7 +96,7 @@ def _add_lane(scenery: Scenery, network: Map, lane: Lane) -> None:
         scenery.zebras.append(Zebra(start, end, 0.8 * lane.polygon.area / lane.length))
         return
     if lane.kind != "driving":
-        scenery.reserved.append(as_points(np.vstack([lane.right, lane.left[::-1]])))
+        scenery.reserved.append(as_points(lane.outline))
     elif not lane.movement and lane.length > _ARROW_ROOM * scenery.scale:
         _add_arrows(scenery, network, lane)
     # One line is painted for all the movements, with the light of the one that goes straight on.

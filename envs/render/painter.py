@@ -28,7 +28,7 @@ class Painter:
 
     @property
     def size(self) -> tuple[int, int]:
-        """That suits the view, in pixels."""
+        """The frame size that suits the view, in pixels."""
         return PANELS_SIZE if self.view == "panels" else WORLD_SIZE
 
     def paint(

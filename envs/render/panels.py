@@ -78,7 +78,7 @@ def draw_road(surface: Surface, overlay: Overlay | None, scenery: Scenery) -> No
     _draw_box_legend(surface, area)
     scene, (times, s, n, _) = overlay.scene, overlay.plan_on_route.T
     ego, route = scene.ego, scene.route
-    speed = min(scenery.top_speed, 40.0 * scenery.scale)
+    speed = scenery.top_speed
     reach = max(speed * (times[-1] - times[0]), s[-1] - s[0], ego.lane_width) * 1.04
     beside = _BESIDE * ego.lane_width
     across = (min(route.right.min(), ego.n) - beside, max(route.left.max(), ego.n) + 1.5 * beside)
@@ -229,7 +229,7 @@ def draw_speed(surface: Surface, overlay: Overlay | None, scenery: Scenery) -> N
     if overlay is None:
         return
     times, _, speeds = overlay.commands.T
-    top = max(min(scenery.top_speed, 40.0 * scenery.scale), speeds.max() / 1.1)
+    top = max(scenery.top_speed, speeds.max() / 1.1)
     step = pen.round_step(top / 16)
     top = 2 * step * math.ceil(top / (2 * step) - 1e-6)
     axes = _draw_curve(surface, area, overlay, speeds, (0, top / 2, top), palette.PREDICTION)

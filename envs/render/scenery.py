@@ -86,7 +86,7 @@ class Scenery:
 
     scale: float  # `Vehicle.scale`
     ego_size: tuple[float, float]  # length and width, m
-    top_speed: float  # m/s, the route's highest limit
+    top_speed: float  # m/s, the route's highest limit, capped for drawing
     route: Route
     tarmac: list[np.ndarray] = field(default_factory=list)  # polygons, which may overlap
     reserved: list[np.ndarray] = field(default_factory=list)  # polygons of lanes not for cars

@@ -93,7 +93,7 @@ class Show:
 
     @property
     def size(self) -> tuple[int, int]:
-        """That suits a frame, in pixels."""
+        """The frame size that suits the view and the number of agents, in pixels."""
         if len(self.runs) == 1:
             return PANELS_SIZE if self.view == "panels" else WORLD_SIZE
         width, height = (720, 460) if self.view == "panels" else (560, 460)
@@ -103,7 +103,7 @@ class Show:
 
     @property
     def has_ended(self) -> bool:
-        """Whether every episode has."""
+        """Whether every episode has ended."""
         return all(run.now.outcome for run in self.runs)
 
     def start(self, seed: int) -> None:

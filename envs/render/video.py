@@ -40,7 +40,7 @@ def write_video(path: Path, frames: Iterable[np.ndarray], rate: float, colours: 
         if path.suffix.lower() == ".mp4":
             _encode(folder, iter(frames), rate, (*_MP4, name := "video.mp4"))
         else:
-            # One palette serves all frames. Found in the same pass, it would hold them all back.
+            # The palette gets its own pass; in one pass ffmpeg would keep all frames in memory.
             stride = int(np.ceil(rate / _GIF_RATE))
             kept = islice(frames, 0, None, stride)
             _encode(folder, kept, rate / stride, (*_LOSSLESS, "frames.nut"))

@@ -43,7 +43,7 @@ class Window:
 
     @property
     def size(self) -> tuple[int, int]:
-        """That a frame should have. Not every window manager heeds the least size."""
+        """The size that a frame should have. Not every window manager heeds the least size."""
         width, height = self._window.size
         return max(width, self._least[0]), max(height, self._least[1])
 

@@ -223,7 +223,7 @@ def _write_script(
         _write_event(record, event, scale)
         with within("hazards" if spec.hazards else "events", index):
             if (event.do == "cross") != walks or (not walks and "pedestrian" in spec.kind):
-                raise Mistake("pedestrians cross; others cut in or brake", "do")
+                raise Mistake("only pedestrians cross, and they do nothing else", "do")
             if not isinstance(event, HazardSpec):
                 continue
             if "object" in spec.kind or stands != (event.do == "pull_out"):

@@ -60,7 +60,7 @@ class Scenario:
 
     @cached_property
     def trip(self) -> Trip:
-        """The task on a map of all the roads. Only drawing needs the map."""
+        """The task on a map of all the roads, for drawing and for the map observation."""
         from ..maps.from_roads import map_of_roads
 
         network = map_of_roads(self.roads, self.vehicle.scale)

@@ -1,4 +1,4 @@
-"""Writing roads, goals and outlines into the records that the kernels read."""
+"""Writing roads and goals into the records that the kernels read."""
 
 from typing import Any
 

@@ -20,7 +20,8 @@ def choose_keywords(
     """The keywords of each agent's environment. Each agent's last attempt is the chosen one."""
     given = dict.fromkeys(specs, keywords)
     if keywords.get("config") and (natives := _fit_natives(specs, keywords, attempt)):
-        # The settings are then meant for stock highway-env, and the others need them at our rate.
+        # If an agent uses highway-env's own interface, `config` is written for its decision rate.
+        # The other agents get it converted to ours.
         _, env = next(iter(natives.values()))
         ours = keywords | {"config": env.unwrapped.config_for_our_interface(keywords["config"])}
         given = {label: natives[label][0] if label in natives else ours for label in specs}

@@ -152,6 +152,7 @@ def _world(env: dict[str, Any], run: Run) -> dict[str, Any]:
     if built_in_id(name) not in (*SHORT_NAMES.values(), "mipdm/Scenario-v0") and not _is_yaml(env):
         # Only the released ids and the YAML format keep their episodes from release to release.
         packages = ["mipdm-gym", "highway-env" if name.startswith(HIGHWAY_ENV) else "commonroad-io"]
+        packages += ["eclipse-sumo", "libsumo"] if map_of(name) else []
         versions = {package: versions.get(package) for package in packages}
     else:
         keywords = {k: v for k, v in keywords.items() if (k, v) not in _DEFAULT_KEYWORDS.items()}

@@ -67,7 +67,8 @@ class Results:
         """Write the episodes, the summary, the tables and the report into a folder."""
         from .report import render_report
 
-        Path(folder).mkdir(parents=True, exist_ok=True)
+        folder = Path(folder).expanduser()
+        folder.mkdir(parents=True, exist_ok=True)
         contents = (
             self._csv,
             lambda: json.dumps(self.summary, indent=1) + "\n",

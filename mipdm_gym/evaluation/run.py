@@ -32,7 +32,10 @@ MAX_SEED = 2**31 - 1  # training draws its seeds from above this
 MAX_JOBS = 1024
 # The packages whose version can change an episode.
 _PACKAGES = ("numpy", "numba", "scipy", "casadi", "gymnasium", "highway-env")
-_OPTIONAL_PACKAGES = ("commonroad-io", "stable-baselines3", "torch", "onnxruntime")
+_OPTIONAL_PACKAGES = (
+    *("commonroad-io", "eclipse-sumo", "libsumo"),
+    *("stable-baselines3", "torch", "onnxruntime"),
+)
 
 Names = str | Path | Sequence[str | Path]
 
@@ -89,7 +92,8 @@ def evaluate(
         settings = plan.settings()
         folder = journal = None
         if out is not None:
-            folder = next_folder(Path(out), settings) if numbered else Path(out)
+            out = Path(out).expanduser()
+            folder = next_folder(out, settings) if numbered else out
             journal = stack.enter_context(contextlib.closing(Journal(folder, settings)))
         saved, damaged = journal.read() if journal else ({}, [])
         records = {task.key: saved[task.key] for task in plan.tasks() if task.key in saved}
@@ -126,7 +130,7 @@ def evaluate(
 
 def _keep(record: Record, records: dict[Key, Record], drawn: Counter, pictures: int) -> None:
     key = key_of(record)
-    if drawn[key[:2]] >= pictures:  # it was asked for before the last ones came in
+    if drawn[key[:2]] >= pictures:  # episodes that ran in parallel have filled the quota
         record.pop("picture", None)
     drawn[key[:2]] += "picture" in record
     records[key] = record

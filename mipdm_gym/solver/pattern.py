@@ -7,9 +7,9 @@ from ..jit.structs import Ints, Struct, sized
 from .ordering import NONE, QuotientGraph, add_element, add_member, minimum_degree
 
 LONG_ROW = 40
-"""No row with fewer entries than this borders the Newton matrix."""
+"""A row with more entries than this, and than 3 sqrt(n), borders the Newton matrix."""
 LONG_SPAN = 8
-"""A few rows that reach over more stages than this do, so that the rest stays banded."""
+"""So does a row that spans more stages than this, if there are at most this many such rows."""
 THIN_BAND = 3
 """A stage order is taken at once if its factor has no more entries than so many times P and A."""
 BAND_ALLOWANCE = 2

@@ -15,7 +15,10 @@ class Settings:
     """The keywords of `solve` and `Solver`."""
 
     gap: float = 1e-4
-    """A solve is optimal when objective - bound <= max(1e-6, gap * |objective|)."""
+    """A solve is optimal when objective - bound <= max(1e-6, gap * |objective|).
+
+    The 1e-6 follows the scale of a tiny or huge objective.
+    """
     node_limit: int | None = None
     time_limit: float | None = None
     """In seconds."""

@@ -2,7 +2,7 @@
 
 The *path* is the chain of branches from the root to the leaf that holds the best solution. The
 next solve prefers to branch on the same variables. It does not rebuild the path as the paper does,
-since that was measured to take more nodes.
+which is slower here; see docs/solver.md.
 """
 
 from math import nan

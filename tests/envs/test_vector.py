@@ -98,3 +98,10 @@ def test_misuse_is_refused_and_loses_nothing():
             gym.make_vec("mipdm/Merge-v0", **keywords)
     with pytest.raises(UserError, match="over the limit"):
         gym.make_vec("mipdm/DenseHighway-v0", 60_000, config={"traffic": {0: {"count": 900}}})
+
+
+def test_the_same_config_of_arrays_may_be_given_twice():
+    envs = gym.make_vec("mipdm/Overtake-v0", 2)
+    for _ in range(2):
+        envs.reset(seed=0, options={"config": {"ego": {"speed": np.array([5.0, 6.0])}}})
+        assert 5 <= envs.unwrapped.bodies(1)[0, 5] <= 6

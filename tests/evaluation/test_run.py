@@ -170,3 +170,9 @@ def test_meta_actions_are_evaluated():
 def test_agent_settings_are_read_from_brackets(text, name, settings):
     spec = AgentSpec.parse(text)
     assert (spec.name, spec.settings) == (name, settings)
+
+
+def test_a_folder_in_the_home_folder_is_written_where_it_is_read(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    evaluate("merge", "idm", episodes=1, jobs=1, out="~/run").write("~/copy")
+    assert sorted(file.parent.name for file in tmp_path.glob("*/summary.json")) == ["copy", "run"]

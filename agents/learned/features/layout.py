@@ -142,11 +142,12 @@ def _fill(
     motion: Array[Motion],
 ) -> None:
     scene, known, work = scenes[0], maps[0], workspaces[0]
+    zero = len(scenes) - 1  # for a literal, Numba would compile the callees a second time
     for row in range(len(observations)):
-        decode(observations[row], scenes, len(scenes) - 1)
+        decode(observations[row], scenes, zero)
         if observations.shape[1] > OBSERVATION_SIZE:
             decode_map(observations[row], scenes, maps)
-        count, out = len(scenes) - 1, features[row]
+        count, out = zero, features[row]
         while count < MAX_USERS and scene.users[count].present:
             box, conflict = work.boxes[count], work.conflicts[count]
             room.place(scene, scene.users[count], box)

@@ -130,7 +130,7 @@ def _add_tracks(ego: SceneEgo, box: Placement, out: np.ndarray, at: int) -> None
 def _add_leader(
     scene: SceneRecord, boxes: Array[Placement], count: int, out: np.ndarray, at: int
 ) -> None:
-    """The first body in our way, and the end of the row that begins with it in our lane."""
+    """The leader, where the first row in the goal's lane ends, and the least time to collision."""
     ego, unit = scene.ego, 1.0 / scene.ego.scale
     speed, least, row_end, soonest = ego.speed * unit, FAR, -FAR, FAR
     for index in range(count):

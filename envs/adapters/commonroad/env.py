@@ -47,7 +47,7 @@ class CommonRoadEnv(DrivingEnv):
         options = read_options("CommonRoad", "scenario, planning_problem", keywords, _Options)
         if not isinstance(scenario, str | os.PathLike):
             raise UserError(f"CommonRoad needs scenario=PATH of an XML file, not {scenario!r}")
-        self._path = Path(scenario).expanduser()
+        self._path = Path(scenario).expanduser().absolute()
         try:
             meta, reactive = options.actions == "meta", options.traffic == "reactive"
             world = CommonRoadWorld(self._path, planning_problem, meta, reactive)
@@ -84,7 +84,7 @@ class CommonRoadEnv(DrivingEnv):
         world = self._world
         if len(world.states) < 2:
             raise UserError("there is no solution to save: no step has been taken since the reset")
-        if Path(path).exists() and Path(path).samefile(self._path):
+        if Path(path).exists() and self._path.exists() and self._path.samefile(path):
             raise UserError(
                 f"{os.fspath(path)} is the scenario itself; save the solution elsewhere"
             )

@@ -60,7 +60,7 @@ def _route(network: Map, start: State, target: GoalState, dt: float) -> Road:
     road, bounds = trace_route(network, legs, max(usual_limit(network, legs), start.speed, wanted))
     crossings = find_crossings(network, legs, road.line, bounds)
     if not network.successors(legs[-1].exit):
-        # The road goes on where the map ends, but we may not, for as long as the episode lasts.
+        # The end of the map is a stop line, whose light stays red for the whole episode.
         closed = Signal(((FAR + duration, "red"), (3 * FAR - duration, "off")), 4 * FAR, -FAR)
         crossings += (Crossing(float(bounds[-1]), float(bounds[-1]), "light", light=closed),)
     return replace(road, crossings=crossings)

@@ -18,7 +18,7 @@ from .shapes import region_of
 from .vehicle import State
 
 MAX_STEPS = 20_000
-_REVERSING = -0.5  # m/s; recordings of a standing car show less than this
+_REVERSING = -0.5  # m/s; a start between this and 0 is noise, and counts as standing
 
 
 class GoalState(NamedTuple):

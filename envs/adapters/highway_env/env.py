@@ -116,7 +116,7 @@ class HighwayEnvAdapter(DrivingEnv):
         self.env.close()
 
     def _show(self) -> None:
-        """highway-env does so itself."""
+        """Do nothing, since highway-env updates its own window."""
 
     def _seed(self, seed: int | None) -> None:
         start = self.env.reset(seed=seed)

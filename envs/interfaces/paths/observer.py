@@ -58,7 +58,7 @@ def observe_maps(
     """The map observation for each vector. Each has its row of `world.egos`, and its trip."""
     observations = np.empty((len(vectors), MAP_OBSERVATION_SIZE), np.float32)
     observations[:, :OBSERVATION_SIZE] = vectors
-    episodes = rows // (len(world.egos) // len(world.episodes))
+    episodes = rows // world.agents
     if "turn_signal" in (world.all_bodies.dtype.names or ()):
         seen = world.egos["nearest"][rows, :MAX_USERS]
         signals = world.all_bodies["turn_signal"][episodes[:, None], seen].astype(np.int64)

@@ -12,7 +12,7 @@ from ..road import Signal
 from .document import Document, invalid, number, references, words
 
 _LONGEST_CYCLE = 100_000  # steps; far longer than any episode
-_COLOURS = ("off", "red", "amber", "green")  # of lights that show several, the last counts
+_COLOURS = ("off", "red", "amber", "green")  # where lights disagree, the later colour wins
 _CODES = {"inactive": 0, "red": 1, "redYellow": 1, "yellow": 2, "green": 3}
 
 

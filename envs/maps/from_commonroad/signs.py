@@ -66,10 +66,13 @@ class Signs:
         self._signs: dict[str, list[_Sign]] = {}
         for key, post in document.by_id("trafficSign").items():
             signs = self._signs[key] = []
+            above = 0  # the index in `signs` of the sign that a plate would restrict
             for element in post.findall("trafficSignElement"):
                 code = (element.findtext("trafficSignID") or "").strip()
+                if not re.match(r"10\d\d", code):  # plates have the codes from 1000
+                    above = len(signs)
                 if code in _FOR_OTHERS or (code == _WHEN_WET and not is_wet):
-                    del signs[-1:]
+                    del signs[above:]
                 elif code in known:
                     signs.append(_Sign(code, words(element, "additionalValue")))
                 elif not _NO_EFFECT.fullmatch(code):

@@ -6,7 +6,7 @@ from ..records import Body, Ego, Episode, Road, Settings
 
 
 class Edge(Record):
-    """A side of a polygon. A shape is a run of edges, and holds what they enclose an odd time."""
+    """A side of a polygon. A shape is a run of edges, filled by the even-odd rule."""
 
     x: float  # m, of its start
     y: float  # m

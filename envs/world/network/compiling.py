@@ -100,7 +100,8 @@ def _sample(lanes: list[graph.Lane], records: np.ndarray) -> tuple[np.ndarray, S
     squared = np.minimum(
         records["speed_limit"][owners] ** 2, _CORNERING / np.maximum(abs(curvature), 1e-9)
     )
-    # The speed from which each later bend of the same lane can be met. The offset parts the lanes.
+    # The speed from which each later bend of the same lane can be met. A large offset for each
+    # lane keeps the running minimum from passing from one lane into another.
     cost = 2.0 * _SLOWING * s + owners * (squared.max() + 2.0 * _SLOWING * lengths.max())
     squared = np.minimum.accumulate((squared + cost)[::-1])[::-1] - cost
     points["speed"] = np.sqrt(np.maximum(squared, 4.0))

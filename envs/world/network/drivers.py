@@ -1,4 +1,4 @@
-"""The drivers of a network: IDM along their paths, and lane changes for a turn or to pass."""
+"""The drivers of a network: IDM along their paths, and lane changes."""
 
 import math
 
@@ -198,7 +198,7 @@ def _consider_lanes(
     me: int,
     staying: float,
 ) -> None:
-    """Change to a lane that is safe, if this one ends, or that one suits its turn or is faster."""
+    """Change to a lane that is safe, if this one ends, or that one is faster or `wanted_side`."""
     user = users[me]
     own = int(user.path[0])
     lane = lanes[own]

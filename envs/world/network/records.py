@@ -131,7 +131,7 @@ class RoadUser(Body):
     occupies: Array[Occupancy] = rows(2)
     old_lane: int  # the lane that it is changing from, or NO_LANE
     slope: float  # of its path against its lane, while it changes lane
-    wanted_side: int  # 1 or -1 if its next turn needs the lane to the left or the right
+    wanted_side: int  # 1 (left), -1 (right) or 0: a random wish to change lane, drawn on each lane
     turn_signal: int  # 1 left, -1 right, 0 off
     stopped_for: int  # the lane at whose stop sign it has stood
     waited: float  # s for which it has stood

@@ -46,7 +46,7 @@ def advance(
 ) -> None:
     """Carry out `commands[first:end]`, with `scenes[worker]` as scratch space.
 
-    The parts of a step are called from here, since each level of calls is optimised anew.
+    It is one long function to save compile time: Numba optimises a kernel again in each caller.
     """
     scenario = scenarios[0]
     route = scenario.roads[0]

@@ -107,11 +107,15 @@ def test_a_speed_sign_holds_from_its_lanelet_until_it_is_ended(tmp_path, posts, 
     assert [road.zone_at(s).speed_limit for s in (25, 75, 125)] == pytest.approx(limits)
 
 
-def test_a_sign_for_lorries_does_not_bind_a_car(tmp_path):
-    plate = f.tag("trafficSignElement", f.tag("trafficSignID", "1048-12"))
-    post = f.sign(20, "274", 5).replace("<position>", plate + "<position>")
+@pytest.mark.parametrize(
+    ("below", "limit"),
+    [(["1048-12"], TOWN), (["283-10", "1048-12"], 5), (["276", "1048-12", "1048-12"], 5)],
+)
+def test_a_plate_for_lorries_lifts_only_the_sign_above_it(tmp_path, below, limit):
+    rest = "".join(f.tag("trafficSignElement", f.tag("trafficSignID", code)) for code in below)
+    post = f.sign(20, "274", 5).replace("<position>", rest + "<position>")
     zone = first_scene(load(tmp_path, f.one_lane(signs(20)), post, TASK)).zones[0]
-    assert zone.speed_limit == pytest.approx(TOWN, abs=1e-3)
+    assert zone.speed_limit == pytest.approx(limit, abs=1e-3)
 
 
 def test_signs_forbid_and_allow_passing(tmp_path):
