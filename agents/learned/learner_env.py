@@ -110,4 +110,5 @@ class _LearnerBatch(VectorWrapper):
 def _reward_terms(info: dict[str, Any]) -> dict[str, np.ndarray]:
     """Those of the episodes that go on, and of those that have just ended."""
     parts = [p["reward_terms"] for p in (info, info.get("final_info", {})) if "reward_terms" in p]
-    return {name: sum(part[name] for part in parts) for name in parts[0] if name[0] != "_"}
+    names = [name for name in parts[0] if not name.startswith("_")]
+    return {name: np.sum([part[name] for part in parts], axis=0) for name in names}

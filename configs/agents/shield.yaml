@@ -3,10 +3,10 @@ version: 1
 
 fail_safe:
   clearance: 0.4
-  headway: 0.2
+  headway: 0.1
   overhang: -0.2
-  line: 0.6
+  line: 0.4
   excused: 0.15
   tolerance: 1.0
-  delay: 0.15
+  delay: 0.25
   within_open_lanes: true

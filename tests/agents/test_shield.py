@@ -58,6 +58,15 @@ def test_reckless_policies_are_not_at_fault(script, name):
         assert benchmark.fault_of(benchmark.drive(env, policy, 0)[0]) is None, label
 
 
+@pytest.mark.parametrize(("name", "lock"), [("left-turn", 1), ("right-turn", -1), ("town", 1)])
+def test_a_replaced_action_leaves_a_reserve_for_model_errors(name, lock):
+    env = Shield(mipdm_gym.make_env(name, max_episode_steps=100))
+    env.reset(seed=100_002)
+    while not any(env.step((1.0, lock))[2:4]):
+        pass
+    assert not env.unwrapped.verdict()["at_fault"]
+
+
 @pytest.mark.parametrize("world", ["town", "highway-env:highway-fast-v0", "commonroad"])
 def test_it_keeps_a_swerving_car_on_the_road_in_other_worlds(world, tmp_path):
     if world == "commonroad":

@@ -125,7 +125,11 @@ def _check(
         overridden = settings.fail_safe.tolerance * least < harm
         if overridden:
             best, harm = other, least
-            action = _nearest_safe(problem, action, own, best) if least == 0.0 else own
+            # `dt` includes the delay. A replacement must stay safe for one more delay, as a
+            # reserve for model errors.
+            held, near = dt + settings.fail_safe.delay, occupancies[:count]
+            longer = Problem(estimate, hypotheses.table, near, plan, held, vehicle, settings, nodes)
+            action = _nearest_safe(longer, action, own, best) if least == 0.0 else own
         _try(problem, action, best, 0.0, memory)
     memory.manoeuvre = best
     return action[0], action[1], overridden, harm == 0.0
