@@ -24,6 +24,7 @@ from .mipdm.prediction import Hypothesiser
 from .mipdm.settings import MipdmSettings, load_settings
 
 Action = tuple[float, float]  # continuous, as the environments take it
+_WHOLE_BODY = -0.2  # m of overhang, where no part of the body may leave the road
 
 
 class _Check:
@@ -59,7 +60,8 @@ class _Filter:
 
     def __init__(self, facts: Facts) -> None:
         presets = presets_for(facts, ["mipdm", "shield"])
-        make = partial(_Check, facts, load_settings(presets, None, {}))
+        changes = {"fail_safe": {"overhang": _WHOLE_BODY}} if facts.whole_body else {}
+        make = partial(_Check, facts, load_settings(presets, None, changes))
         self.checks: dict[int, _Check] = defaultdict(make)
         self.start_step()
 

@@ -53,6 +53,7 @@ class WorldAccess(Drawable):
     dt: float  # s for which `step` holds an action
     world_dt: float  # s, of one step of the world
     interface: InterfaceOptions
+    whole_body = False  # whether any part off the road is a departure, or only the centre
     hazard_names: tuple[str, ...] = ()  # of all that can take place
     # A shield sets this, and is then asked before each step of the world until the next reset.
     action_filter: ActionFilter | None = None

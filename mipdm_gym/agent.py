@@ -55,6 +55,7 @@ class Facts:
     vehicle: Any  # a `Vehicle`
     drive_on: str = "right"  # or "left"
     occlusion: bool = False  # whether the sensor sees only along lines of sight
+    whole_body: bool = False  # whether any part off the road is a departure, or only the centre
 
     @classmethod
     def of(cls, env: Any) -> "Facts":
@@ -75,17 +76,19 @@ class Facts:
                 f"{env!r} is not a mipdm-gym environment; "
                 "make one with gym.make, or wrap highway-env in HighwayEnvAdapter"
             ) from None
-        side, occlusion = "right", False
+        side, occlusion, whole_body = "right", False, False
         with contextlib.suppress(AttributeError):  # a user's own world need not say
             side = read("drive_on")
         with contextlib.suppress(AttributeError):
             occlusion = bool(read("interface").occlusion)
+        with contextlib.suppress(AttributeError):
+            whole_body = bool(read("whole_body"))
         prefix = "single_" if hasattr(env, "single_action_space") else ""
         spaces = getattr(env, f"{prefix}observation_space"), getattr(env, f"{prefix}action_space")
         if hasattr(env, "possible_agents"):  # PettingZoo's; all its vehicles are alike
             first = env.possible_agents[0]
             spaces = env.observation_space(first), env.action_space(first)
-        return cls(*spaces, float(dt), vehicle, side, occlusion)
+        return cls(*spaces, float(dt), vehicle, side, occlusion, whole_body)
 
     def require_continuous_actions(self, agent: str) -> None:
         """Refuse an environment whose actions are not acceleration and steering."""

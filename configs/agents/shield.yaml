@@ -4,7 +4,7 @@ version: 1
 fail_safe:
   clearance: 0.4
   headway: 0.1
-  overhang: -0.2
+  overhang: 0.3  # but -0.2 where no part of the body may leave the road
   line: 0.4
   excused: 0.15
   tolerance: 1.0

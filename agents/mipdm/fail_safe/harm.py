@@ -20,6 +20,7 @@ _DEEPEST = 0.5  # m; a deeper overlap is no worse
 _STANDING_STEP = 0.25  # s between checks once the vehicle stands
 _ROAD_SHARE, _LINE_SHARE = 0.5, 0.1  # of the harm of a contact
 _CENTRED = (0.35, 0.12)  # m and rad off the way along a lane, which is open however narrow it is
+_INSIDE = 0.3  # m by which the centre stays within the lanes that may be used
 _CLOCK_ERROR = 0.15  # s round a red phase
 _SLIGHT = 1e-3  # m
 
@@ -78,11 +79,11 @@ def _overhang(
         right, left = min(right, 0.5 * vehicle.width), min(left, 0.5 * vehicle.width)
     overhang = max(frame.right + right - node.n, node.n + left - frame.left)
     for zone in estimate.scenes[0].zones:  # they place a lane's end more exactly than the edges do
-        is_near = zone.start - vehicle.length < node.s < zone.end
+        is_near = zone.start - 0.5 * vehicle.length < node.s < zone.end
         if settings.fail_safe.within_open_lanes and zone.present and is_near:
             first, last = open_lanes(zone)
             outside = max(first * width - node.n, node.n - last * width)
-            overhang = max(overhang, outside - 0.5 * (width - vehicle.width))
+            overhang = max(overhang, settings.fail_safe.overhang + outside - 0.5 * width + _INSIDE)
     return overhang
 
 

@@ -57,7 +57,7 @@ class CommonRoadEnv(DrivingEnv):
             warnings.warn(f"{scenario}: driving without {', '.join(world.ignored)}", stacklevel=2)
         world.settings["occlusion"] = bool(options.occlusion)
         self._open(world, world.vehicle, world.dt, options)
-        self.drive_on = world.trip.map.drive_on
+        self.drive_on, self.whole_body = world.trip.map.drive_on, True
         self._paid_progress = 0.0
         super().__init__()
 
