@@ -47,7 +47,7 @@ CHALLENGE_MOMENTS = {
     "cut-out": 5,
 }
 TOWN = (1, 47)  # the seed and the second
-ANIMATED = (1, 50, 76)  # the seed of a town, and the first and the last second
+ANIMATED = (1, 68, 88)  # the seed of a town, and the first and the last second
 SPEED_UP = 2
 
 
