@@ -14,7 +14,6 @@ from mipdm_gym.registry import PAPER_SCENARIOS
 
 # The environments, the observation, and the episodes of each environment.
 WORLDS = {
-    "eight": (PAPER_SCENARIOS, "map", 100),
     "eight-vector": (PAPER_SCENARIOS, "vector", 100),
     "challenge-train": ("challenge-train", "map", 100),
     "challenge-held-out": ("challenge-held-out", "map", 100),
