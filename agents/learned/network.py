@@ -1,7 +1,6 @@
 """The baselines' network on NumPy, and its weights file."""
 
 import zipfile
-from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -68,22 +67,17 @@ def _layers(arrays: Any, part: str) -> Layers:
 
 
 class NetworkAgent(Policy):
-    """Drives with a network from features to outputs, or as its mirror image."""
+    """Acts as the trained torch model does when it is deterministic, or as its mirror image."""
 
-    def __init__(
-        self,
-        network: Callable[[np.ndarray], np.ndarray],
-        version: int,
-        facts: Facts,
-        mirror: bool = False,
-    ) -> None:
+    def __init__(self, weights: Weights, facts: Facts, mirror: bool = False) -> None:
         super().__init__(facts.observation_space)
-        self._network, self._version, self._mirror = network, version, mirror
-        self._controls = Controls(facts, version)
+        self._weights, self._mirror = weights, mirror
+        self._controls = Controls(facts, weights.version)
 
     def _act(self, observations: np.ndarray) -> np.ndarray:
-        seen = read(mirrored(observations) if self._mirror else observations, self._version)
-        actions = self._controls.actions(self._network(seen.features), seen.motion)
+        observations = mirrored(observations) if self._mirror else observations
+        seen = read(observations, self._weights.version)
+        actions = self._controls.actions(self._weights.act(seen.features), seen.motion)
         if self._mirror:
             actions[:, 1] *= -1.0
         return actions
@@ -110,5 +104,4 @@ def _make(name: str, env: Any, weights: str | Path) -> NetworkAgent:
     facts.require_continuous_actions(name)
     # The shipped weights know only right-hand traffic. A user's may have been trained on the left.
     mirror = facts.drive_on == "left" and Path(weights).parent == SHIPPED
-    weights_read = Weights.load(weights)
-    return NetworkAgent(weights_read.act, weights_read.version, facts, mirror)
+    return NetworkAgent(Weights.load(weights), facts, mirror)
