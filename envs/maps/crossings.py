@@ -8,8 +8,10 @@ import shapely
 
 from mipdm_gym.road import Line, to_curvilinear
 
+from .conflicts import overlaps_of
 from .graph import Lane, Map, StopLine
 from .lines import points_at
+from .right_of_way import turns_across
 from .road import Crossing
 from .routing import Leg
 
@@ -28,7 +30,6 @@ def find_crossings(
     gives way even then.
     """
     route = {lane.id for leg in legs for lane in network.section(leg.exit).lanes}
-    across = ("back", "left" if network.side > 0 else "right")
     found: list[Crossing] = []
     protected_until = -math.inf
     for index, leg in enumerate(legs):
@@ -37,15 +38,17 @@ def find_crossings(
         events: list[tuple[float, int, StopLine | tuple[float, bool]]] = [
             (_s_along(lane, line, start, stop.along), 0, stop) for stop in stops
         ]
-        if lane.yields_to is None:
-            events += [(s, 1, rest) for s, rest in _overlaps(network, lane, route, line, start)]
-        elif lane.yields_to:
+        if lane.yields_to and lane.movement:
             events.append((start, 1, (float(bounds[index + 1]), True)))
+        elif lane.yields_to != ():
+            events += [(s, 1, rest) for s, rest in _overlaps(network, lane, route, line, start)]
         # A line at the start of a junction's lane comes before that lane's conflicts.
         for s, _, event in sorted(events, key=lambda e: (e[0] + ROOM_TO_WAIT * e[1], e[1])):
             if not isinstance(event, StopLine):
                 end, always = event
-                _add_conflict(found, s, end, always or s > protected_until or lane.turn in across)
+                _add_conflict(
+                    found, s, end, always or s > protected_until or turns_across(network, lane)
+                )
                 continue
             if event.control in ("light", "priority"):
                 protected_until = s + _SAME_JUNCTION
@@ -70,15 +73,23 @@ def _s_along(lane: Lane, line: Line, start: float, along: float) -> float:
 def _overlaps(
     network: Map, lane: Lane, route: set[str], line: Line, start: float
 ) -> list[tuple[float, tuple[float, bool]]]:
-    """From where to where other lanes cross a lane, and whether one of them is a crosswalk."""
-    conflicts = [conflict for conflict in network.conflicts(lane) if conflict.lane not in route]
-    if not conflicts:
-        return []
-    corners = np.vstack([conflict.corners for conflict in conflicts])
-    guesses = start + shapely.LineString(lane.centre).project(shapely.points(corners))
-    s = [to_curvilinear(line, x, y, near)[0] for (x, y), near in zip(corners, guesses, strict=True)]
-    walkers = any(network.lanes[conflict.lane].kind == "crosswalk" for conflict in conflicts)
-    return [(min(s) - SETBACK, (max(s), walkers))]
+    """From where to where other lanes cross a lane, and whether a driver always gives way there.
+
+    Where the right of way is stated, each lane that has it counts by itself.
+    """
+    overlaps = [overlap for overlap in overlaps_of(network, lane) if overlap.lane.id not in route]
+    if lane.yields_to is not None:
+        groups = [([one], True) for one in overlaps if one.lane.id in lane.yields_to]
+    else:
+        walkers = any(overlap.lane.kind == "crosswalk" for overlap in overlaps)
+        groups = [(overlaps, walkers)] if overlaps else []
+    found = []
+    for group, always in groups:
+        corners = np.vstack([overlap.corners for overlap in group])
+        guesses = start + lane.line.project(shapely.points(corners))
+        s = [to_curvilinear(line, x, y, near)[0] for x, y, near in np.c_[corners, guesses].tolist()]
+        found.append((min(s) - SETBACK, (max(s), always)))
+    return found
 
 
 def _add_line(found: list[Crossing], line: Crossing) -> None:

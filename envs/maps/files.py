@@ -3,11 +3,12 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from .graph import Map, MapError
-from .xml_files import parse_xml, root_of
+from .xml_files import read_xml, root_of, top_elements
 
 _FAR_FROM_ZERO = 20_000.0  # m; further out, the observation's float32 loses the centimetres
 _CONFIGURATIONS = ("configuration", "sumoConfiguration")
@@ -80,7 +81,8 @@ def _read_sumo(path: Path, additional: tuple[Path, ...] = (), **rest: Any) -> Ma
 
 
 def _read_configuration(path: Path) -> MapFile:
-    root = parse_xml(path)
+    root = Element("")
+    root.extend(top_elements(read_xml(path)))
 
     def value(option: str) -> str:
         element = root.find(f".//{option}")

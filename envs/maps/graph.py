@@ -5,7 +5,7 @@ Points are rows of x and y, in metres. Left and right are those of a lane's own 
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import takewhile
 from typing import Any, Literal, NamedTuple
@@ -13,8 +13,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import shapely
 
-from .lines import distances_along
-from .road import SIDES, Signal
+from .lines import SIDES, distances_along
+from .signals import Signal
 
 LaneKind = Literal["driving", "bus", "cycle", "parking", "closed", "sidewalk", "crosswalk"]
 Turn = Literal["straight", "left", "right", "back"]
@@ -22,10 +22,12 @@ Turn = Literal["straight", "left", "right", "back"]
 SEAM = 1e-3  # m; narrower gaps between lanes are rounding, and count as road
 _TURN, _U_TURN = math.radians(35.0), math.radians(150.0)
 TIGHTEST = 4.5  # m, the radius of a car's turning circle
-_LEAST_OVERLAP = 0.4  # m by which lanes must overlap to cross, rather than share a rough border
-_HEADROOM = 3.0  # m of height between lanes from which one bridges the other
+NARROWEST = 1.8  # m of a lane that a car fits in
+MAX_SPAN = 200_000.0  # m from west to east, and from south to north
 _LOOK_ACROSS = np.arange(2.0, 30.0, 2.0)  # m beside a lane at which an oncoming one is sought
 _MOST_PROBED = 200  # lanes
+_LEVEL = np.zeros(1)
+ON_FOOT = ("sidewalk", "crosswalk")
 
 
 class MapError(Exception):
@@ -51,11 +53,13 @@ class StopLine(NamedTuple):
     wait: float = 0.0  # s
 
 
-class Conflict(NamedTuple):
-    """Where another lane crosses or joins a lane."""
+class Stretch(NamedTuple):
+    """A way from a place in one lane to a place in the same or a later one."""
 
-    lane: str  # the other
-    corners: np.ndarray  # of the area that they share
+    first: str
+    start: float  # m along that lane
+    last: str
+    end: float  # m
 
 
 @dataclass(eq=False)
@@ -77,7 +81,9 @@ class Lane:
     stop_lines: tuple[StopLine, ...] = ()
     movement: Turn | None = None  # where the source says that it leads through a junction
     yields_to: tuple[str, ...] | None = None  # lanes with right of way, if the source states them
-    height: float = 0.0  # m
+    # m, at evenly spaced places from its start to its end. A level lane needs only one.
+    heights: np.ndarray = field(default_factory=lambda: _LEVEL)
+    is_taper: bool = False  # whether it is still, or already, too narrow for a car
     reverse_of: str | None = None  # a lane for both directions is there twice
 
     @cached_property
@@ -94,6 +100,11 @@ class Lane:
     def polygon(self) -> Any:
         """Its area, in shapely."""
         return valid(shapely.Polygon(self.outline))
+
+    @cached_property
+    def line(self) -> Any:
+        """Its centre line, in shapely."""
+        return shapely.LineString(self.centre)
 
     @cached_property
     def headings(self) -> np.ndarray:
@@ -118,7 +129,18 @@ class Lane:
     def turn_is_drivable(self) -> bool:
         """Whether a car can steer along it. Some sources turn back within the width of a street."""
         angle = math.pi if self.movement == "back" else abs(self.angle)
-        return angle < _U_TURN or self.length > TIGHTEST * angle
+        return not self.is_taper and (angle < _U_TURN or self.length > TIGHTEST * angle)
+
+    def height_at(self, along: Any) -> Any:
+        """m, at one or more distances from its start."""
+        return np.interp(along, np.linspace(0.0, self.length, len(self.heights)), self.heights)
+
+    def reversed(self, key: str, **changes: Any) -> "Lane":
+        """The same tarmac in the other direction, still without links and lines."""
+        shape = {"left": self.right[::-1], "right": self.left[::-1], "centre": self.centre[::-1]}
+        links = dict.fromkeys(("left_neighbour", "right_neighbour", "movement"))
+        rest: dict[str, Any] = {"successors": (), "stop_lines": (), **shape, **links, **changes}
+        return replace(self, id=key, heights=self.heights[::-1], **rest)
 
     def leads_into(self, successor: str) -> bool:
         """Whether neither a sign, nor a light that is always red, bars the way to a successor."""
@@ -129,18 +151,25 @@ class Lane:
         """To the left (`way` 1) or the right (-1)."""
         return self.left_neighbour if way > 0 else self.right_neighbour
 
+    def set_neighbour(self, way: int, link: Neighbour | None) -> None:
+        """For an importer: to the left (`way` 1) or the right (-1)."""
+        setattr(self, "left_neighbour" if way > 0 else "right_neighbour", link)
+
     def bound(self, way: int) -> np.ndarray:
         """The left (`way` 1) or the right one (-1)."""
         return self.left if way > 0 else self.right
 
     def along(self, point: Any) -> float:
         """How far along the centre line a shapely point is, m."""
-        return float(shapely.LineString(self.centre).project(point))
+        return float(self.line.project(point))
+
+    def heading_at(self, along: float) -> float:
+        """The direction of travel at a distance from its start."""
+        return float(self.headings[np.searchsorted(distances_along(self.centre)[1:-1], along)])
 
     def heading_near(self, point: Any) -> float:
         """The direction of travel beside a shapely point."""
-        piece = np.searchsorted(distances_along(self.centre)[1:-1], self.along(point))
-        return float(self.headings[piece])
+        return self.heading_at(self.along(point))
 
 
 class Section(NamedTuple):
@@ -173,7 +202,6 @@ class Map:
             for successor in self.successors(lane):
                 self._predecessors[successor.id].append(lane)
         self._sections: dict[str, Section] = {}
-        self._conflicts: dict[str, list[Conflict]] = {}
         self.drive_on = drive_on or self._find_driving_side()
         self.side = SIDES[self.drive_on]
 
@@ -205,6 +233,11 @@ class Map:
         pieces = [valid(shapely.Polygon(outline)) for outline in self.paved]
         return shapely.union_all(pieces).buffer(SEAM, join_style="mitre")
 
+    @cached_property
+    def has_heights(self) -> bool:
+        """Whether any lane lies above or below zero."""
+        return any(lane.heights.any() for lane in self.lanes.values())
+
     def section(self, lane: Lane) -> Section:
         """The road beside a lane."""
         if lane.id not in self._sections:
@@ -223,25 +256,6 @@ class Map:
                 _edge(lane, left, 1),
             )
         return self._sections[lane.id]
-
-    def conflicts(self, lane: Lane) -> list[Conflict]:
-        """The lanes that cross or join a lane, rather than branch off, by their geometry."""
-        if lane.id not in self._conflicts:
-            feeders = {p for own in self.section(lane).own for p in self.predecessors(own)}
-            linked = {*self.section(lane).lanes, *self.predecessors(lane), *self.successors(lane)}
-            core = lane.polygon.buffer(-_LEAST_OVERLAP)
-            self._conflicts[lane.id] = [
-                Conflict(other.id, corners)
-                for other in self.touching(core)
-                if other not in linked
-                and other.kind != "sidewalk"
-                and other.reverse_of is None
-                and other.id != lane.reverse_of
-                and abs(other.height - lane.height) < _HEADROOM
-                and feeders.isdisjoint(self.predecessors(other))
-                and len(corners := shapely.get_coordinates(core.intersection(other.polygon)))
-            ]
-        return self._conflicts[lane.id]
 
     @cached_property
     def _index(self) -> tuple[list[Lane], Any]:
@@ -276,7 +290,7 @@ class Map:
 
     def _way_to_oncoming(self, lane: Lane) -> int:
         """Where the oncoming lane nearest to a lane's middle is: left (1), right (-1) or 0."""
-        middle = shapely.LineString(lane.centre).interpolate(0.5, normalized=True)
+        middle = lane.line.interpolate(0.5, normalized=True)
         heading = lane.heading_near(middle)
         for distance in _LOOK_ACROSS:
             vote = 0
@@ -299,7 +313,7 @@ def _leading(lanes: list[tuple[Lane, bool]], fits: Callable[[Lane, bool], bool])
 
 def _edge(lane: Lane, beside: list[tuple[Lane, bool]], way: int) -> np.ndarray:
     """The far bound of the last lane before a pavement, in the direction of `lane`."""
-    paved = len(_leading(beside, lambda other, _: other.kind not in ("sidewalk", "crosswalk")))
+    paved = len(_leading(beside, lambda other, _: other.kind not in ON_FOOT))
     last, same = beside[paved - 1] if paved else (lane, True)
     return last.bound(way) if same else last.bound(-way)[::-1]
 
@@ -308,6 +322,15 @@ def lane_between(key: str, left: np.ndarray, right: np.ndarray, **rest: Any) -> 
     """The lane between bounds whose points pair up; None if it has no length."""
     centre = distinct((left + right) / 2)
     return Lane(key, left, right, centre, **rest) if len(centre) > 1 else None
+
+
+def check_span(points: np.ndarray) -> None:
+    """Refuse a map with these points before anything is sampled along its lanes."""
+    width, height = np.ptp(points[:, :2], axis=0) if len(points) else (0.0, 0.0)
+    if not (width <= MAX_SPAN and height <= MAX_SPAN):
+        most = f"{MAX_SPAN / 1000:g}"
+        span = f"{width / 1000:.4g} by {height / 1000:.4g} km"
+        raise MapError(f"it spans {span}; the limit is {most} by {most}")
 
 
 def distinct(points: np.ndarray) -> np.ndarray:

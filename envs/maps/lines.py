@@ -8,7 +8,10 @@ from mipdm_gym.jit.records import Array
 from mipdm_gym.kernels import CORE_SOURCES, entries
 from mipdm_gym.road import Line, line_through, nearest_s, to_curvilinear
 
+SIDES = {"right": 1, "left": -1}  # the sign of n towards the oncoming lanes, by driving side
+HEADROOM = 3.0  # m of height from which one lane or body passes over another
 SPACING = 0.5  # m between the points of a line
+_PROFILE_STEP = 4.0  # m between the heights of a profile, at most
 _REWEIGHTINGS = 12
 _CORNER_CUT, _LEAST_CORNER = 3.0, 0.1  # m to each side at most, and rad
 
@@ -27,6 +30,14 @@ def points_at(points: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """The points at these shares of a polyline's length."""
     along = distances_along(points)
     return np.column_stack([np.interp(shares * along[-1], along, column) for column in points.T])
+
+
+def height_profile(points: np.ndarray) -> np.ndarray:
+    """The heights of a polyline of x, y and z at evenly spaced places; only one if it is level."""
+    if points[:, 2].min() == points[:, 2].max():
+        return points[:1, 2].copy()
+    count = int(distances_along(points)[-1] / _PROFILE_STEP) + 2
+    return points_at(points, np.linspace(0.0, 1.0, count))[:, 2].copy()
 
 
 def sample_evenly(polylines: list[np.ndarray], spacing: float) -> tuple[np.ndarray, np.ndarray]:

@@ -12,14 +12,13 @@ import numpy as np
 from mipdm_gym.road import Line
 from mipdm_gym.scene import FAR
 
+from .lines import SIDES as SIDES
 from .lines import reversed_line, stations
+from .signals import AMBER as AMBER
+from .signals import Signal
 
 if TYPE_CHECKING:
     from .graph import Map
-
-SIDES = {"right": 1, "left": -1}  # the sign of n towards the oncoming lanes, by driving side
-AMBER = 3.0  # s
-_MOMENT = 1e-9  # s
 
 
 @dataclass(frozen=True)
@@ -40,51 +39,6 @@ class Zone:
     def is_like(self, other: "Zone") -> bool:
         """Whether the same rules hold in both."""
         return replace(self, start=other.start, end=other.end) == other
-
-
-@dataclass(frozen=True)
-class Signal:
-    """The program of a traffic light. Its first phase begins at `start`, and in every cycle."""
-
-    phases: tuple[tuple[float, str], ...]  # s, and "red", "amber", "green" or "off"
-    cycle: float  # s
-    start: float = 0.0  # s
-    group: int = 0  # an episode shifts the signals of one group by the same time
-    shift: tuple[float, float, float] = (0.0, 0.0, 0.0)  # s: least, nominal and greatest
-
-    @classmethod
-    def timed(cls, closes: float, red: float, cycle: float, **rest: Any) -> "Signal":
-        """Red for `red` seconds from `closes`, then green, of which the end is amber."""
-        amber = min(AMBER, cycle - red)
-        phases = ((red, "red"), (cycle - red - amber, "green"), (amber, "amber"))
-        return cls(phases, cycle, closes, **rest)
-
-    @property
-    def opens(self) -> bool:
-        """Whether it is ever anything but red."""
-        return any(colour != "red" for _, colour in self.phases)
-
-    def colour(self, time: float) -> str:
-        """What it shows at a time that includes the episode's shift."""
-        left = (time - self.start + _MOMENT) % self.cycle
-        for duration, colour in self.phases:
-            if (left := left - duration) < 0.0:
-                return colour
-        return self.phases[-1][1]
-
-    def red_phases(self) -> list[tuple[float, float]]:
-        """The start and the duration of each unbroken time of red in a cycle."""
-        found: list[tuple[float, float]] = []
-        time, was_red = self.start, False
-        for duration, colour in self.phases:
-            if colour == "red":
-                start, so_far = found.pop() if was_red else (time, 0.0)
-                found.append((start, so_far + duration))
-            time, was_red = time + duration, colour == "red"
-        if was_red and self.phases[0][1] == "red":  # it goes on into the next cycle
-            start, duration = found.pop()
-            found.append((start, duration + found.pop(0)[1]) if found else (-FAR, 2 * FAR))
-        return found
 
 
 @dataclass(frozen=True)
@@ -122,6 +76,7 @@ class Road:
     lane_zero: float = 0.0  # m; not 0 only in what `oncoming` returns
     side: int = 1  # one of SIDES
     lane_widths: np.ndarray | None = None  # m, at each point of the line, if they vary
+    heights: np.ndarray | None = None  # m, at each point of the line, if the map has any
 
     @property
     def lap(self) -> float:

@@ -1,41 +1,72 @@
-"""Reading the XML files of SUMO, OpenDRIVE and OpenStreetMap: gzipped or not, within a limit."""
+"""Reading the XML files of maps: gzipped or not, in any encoding, and within a limit."""
 
 import codecs
 import gzip
+import math
 import re
 import zlib
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
 
 from .graph import MapError
 
 MAX_BYTES = 512 * 1024 * 1024  # also once unpacked; SUMO's network of all Berlin has under half
-_HEAD = 64 * 1024
+_PIECE = 256 * 1024  # bytes that are read or parsed at once
+_FURTHEST = 1e9  # no length, time or speed in a map is larger
 _DECLARATION = re.compile(rb"\A<\?xml[^>]*\?>")
+_ENCODING = re.compile(rb"""\A\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 _BLANKS = b" \t\r\n\x00\x1a"
+_WIDE = {  # by the first bytes
+    (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE): "utf-32",
+    (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
+    (b"<\x00",): "utf-16-le",
+    (b"\x00<",): "utf-16-be",
+}
 
 
-def read_xml(path: Path, head_only: bool = False) -> bytes:
+def read_xml(path: Path, limit: int | None = None, head_only: bool = False) -> bytes:
     """A file's content as UTF-8, without the marks and blanks that editors leave round it."""
-    too_large = MapError(f"it is larger than the limit of {MAX_BYTES >> 20} MB")
+    limit = limit or MAX_BYTES
+    too_large = MapError(f"it is larger than the limit of {limit >> 20} MB")
+    pieces: list[bytes] = []
     try:
-        if path.stat().st_size > MAX_BYTES:
+        if path.stat().st_size > limit:
             raise too_large
         with path.open("rb") as file:
             is_packed = file.read(2) == b"\x1f\x8b"
         with gzip.open(path) if is_packed else path.open("rb") as stream:
-            content = stream.read(_HEAD if head_only else MAX_BYTES + 1)
+            while not (head_only and pieces) and (piece := stream.read(_PIECE)):
+                if len(pieces) * _PIECE + len(piece) > limit:
+                    raise too_large
+                pieces.append(piece)
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise MapError(f"its gzip data is cut off or damaged: {error}") from None
     except (OSError, ValueError) as error:
         raise MapError(getattr(error, "strerror", None) or str(error)) from None
-    if len(content) > MAX_BYTES:
-        raise too_large
-    # Text that is not ASCII stands only in names and comments, so a wrong guess does no harm.
-    is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    if is_wide or not content.isascii():
-        content = content.decode("utf-16" if is_wide else "utf-8-sig", errors="replace").encode()
-    return _DECLARATION.sub(b"", content.lstrip(codecs.BOM_UTF8).strip(_BLANKS), count=1)
+    content = _as_utf8(b"".join(pieces))
+    while content.startswith(codecs.BOM_UTF8):
+        content = content.removeprefix(codecs.BOM_UTF8)
+    return _DECLARATION.sub(b"", content.strip(_BLANKS), count=1)
+
+
+def _as_utf8(content: bytes) -> bytes:
+    """Editors change the encoding and leave the declaration, so the bytes count for more."""
+    for marks, name in _WIDE.items():
+        if content.startswith(marks):
+            return content.decode(name, errors="replace").encode()
+    if content.isascii():
+        return content
+    declared = _ENCODING.match(content)
+    for name in ("utf-8", *([declared[1].decode()] if declared else [])):
+        with suppress(UnicodeError, LookupError):
+            # This decoder allows the head of a file to end inside a character.
+            if not name.lower().startswith(("utf-16", "utf-32")):
+                b"a".decode(name)  # refuses codecs that are not for text
+                return codecs.getincrementaldecoder(name)().decode(content).encode()
+    return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace").encode()
 
 
 def root_of(path: Path) -> str:
@@ -50,9 +81,46 @@ def root_of(path: Path) -> str:
     raise MapError("it is empty, or not XML")
 
 
-def parse_xml(path: Path) -> ElementTree.Element:
-    """The root element of a small file."""
+def top_elements(content: bytes, name: str = "its XML") -> Iterator[Element]:
+    """The children of the root in turn, without namespaces. The whole tree is never in memory."""
+    parser: ElementTree.XMLPullParser = ElementTree.XMLPullParser(["start", "end"])
+    path: list[Element] = []
     try:
-        return ElementTree.fromstring(read_xml(path))
+        for start in range(0, len(content), _PIECE):
+            parser.feed(content[start : start + _PIECE])
+            for event, element in parser.read_events():  # type: ignore[misc]
+                assert isinstance(element, Element)
+                if event == "start":
+                    element.tag = element.tag.rpartition("}")[2]
+                    path.append(element)
+                elif path.pop() is not None and len(path) == 1:
+                    yield element
+                    path[0].remove(element)
+        parser.close()
     except ElementTree.ParseError as error:
-        raise MapError(f"the XML of {path.name} is broken: {error}") from None
+        raise MapError(f"{name} is broken: {error}") from None
+
+
+def text_of(element: Element, attribute: str, default: str = "") -> str:
+    """An attribute without the blanks round it."""
+    return (element.get(attribute) or "").strip() or default
+
+
+def number_of(element: Element, attribute: str, default: float | None = None) -> float:
+    """The finite number in an attribute. Without a default, the attribute is required."""
+    text = text_of(element, attribute)
+    if not text and default is not None:
+        return default
+    name = " ".join(filter(None, (element.tag, element.get("id"))))
+    return finite(text, f"the {attribute} of a <{name:.40}>")
+
+
+def finite(text: str, what: str) -> float:
+    """The number in a text. `what` names it in the error."""
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not abs(value) <= _FURTHEST:
+        raise MapError(f"{what} is {f'{text!r:.30}, not a usable number' if text else 'missing'}")
+    return value

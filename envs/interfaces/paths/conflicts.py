@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...maps.graph import Lane, Map
+from ...maps.conflicts import Places, near_pairs
+from ...maps.graph import Lane
 from ...maps.lines import stations
+from ...maps.right_of_way import precedence, sign_before
 from ...maps.road import Road, Trip
 from .lanes import LaneTable, cell_keys
-from .records import MAX_LEGS, Conflict, RouteConflicts
+from .records import Conflict, RouteConflicts
 
 # Lengths are multiplied by the scale.
 _TOUCHING = 2.4  # m between centre lines within which vehicles on them could touch
@@ -18,10 +20,7 @@ _SAME_WAY = 0.8  # the cosine of the angle between them, likewise
 _LEAST_APPROACH = 0.5  # m by which a lane must come nearer, so that it does not just run beside
 _OWN_SHARE = 0.7  # of a lane must lie on the route, for it to be one of the route's
 _SEPARATE = 10.0  # m along the route between two passes of the same lane
-_HEADROOM = 3.0  # m of height from which one lane bridges another
-_SIGN_REACH = 40.0  # m before a conflict within which a sign or a light rules it
 _MARGIN = 5.0  # m round a crossing or a lane within which a conflict belongs to it
-_RANKS = {"priority": 1, "stop": -1, "give_way": -1}
 
 
 class _Pass(NamedTuple):
@@ -47,9 +46,8 @@ def find_conflicts(trip: Trip, table: LaneTable, scale: float) -> RouteConflicts
         along, s = one.along[: count + 1], one.s[: count + 1]
         lane, start, end = table.lanes[one.lane], float(s.min()), float(s.max())
         ours = _own_places(own, table, lane, start, end, scale)
-        if not ours or min(abs(lane.height - mine.height) for mine, _ in ours) < _HEADROOM * scale:
-            priority = _priority(trip, (lane, along[0]), ours, start, scale)
-            found.append((one.lane, along[0], along[-1], start, end, priority))
+        priority = _priority(trip, (lane, along[0]), ours, start, scale)
+        found.append((one.lane, along[0], along[-1], start, end, priority))
     found.sort()
     firsts = np.searchsorted([row[0] for row in found], np.arange(len(table.lanes) + 1))
     conflicts: Any = Conflict.adopt(np.array([row[1:] for row in found], Conflict.dtype))
@@ -73,8 +71,6 @@ def _route_lanes(road: Road) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarra
 
 
 def _passes(road: Road, table: LaneTable, scale: float) -> Iterator[_Pass]:
-    from scipy.spatial import KDTree
-
     arrays: Any = table.arrays
     lanes, points = arrays.lanes, arrays.points
     for s, route, directions in _route_lanes(road):
@@ -85,9 +81,9 @@ def _passes(road: Road, table: LaneTable, scale: float) -> Iterator[_Pass]:
         segments = np.concatenate([arrays.segments[:0], *(arrays.segments[a:b] for a, b in bounds)])
         if not len(near := np.union1d(segments, segments + 1)):
             continue
-        theirs = KDTree(np.column_stack([points["x"][near], points["y"][near]]))
-        ours = KDTree(np.column_stack([route.real, route.imag]))
-        pairs = theirs.sparse_distance_matrix(ours, _TOUCHING * scale, output_type="ndarray")
+        theirs = Places(points["x"][near] + 1j * points["y"][near], points["z"][near])
+        heights = 0.0 if road.heights is None else np.interp(s, stations(road.line), road.heights)
+        pairs = near_pairs(theirs, Places(route, heights), _TOUCHING * scale)
         # Keep the nearest point of the route, for each point of a lane and each pass of the route.
         pairs = pairs[np.lexsort((pairs["j"], points["lane"][near[pairs["i"]]]))]
         point, row, distance = near[pairs["i"]], pairs["j"], pairs["v"]
@@ -139,16 +135,11 @@ def _priority(
         return 1
     if any(mine.id in (lane.yields_to or ()) for mine, _ in ours):
         return -1
-    their_sign = _sign(network, *theirs, scale)
-    our_sign = _sign(network, *ours[0], scale) if ours else None
-    if "turns" in (their_sign, our_sign):
-        return 0
-    if difference := _RANKS.get(their_sign or "", 0) - _RANKS.get(our_sign or "", 0):
-        return 1 if difference > 0 else -1
-    if their_sign and our_sign:
-        across = ("back", "left" if network.side > 0 else "right")
-        if difference := (ours[0][0].turn in across) - (lane.turn in across):
-            return difference
+    their_sign = sign_before(network, *theirs, scale)
+    our_sign = sign_before(network, *ours[0], scale) if ours else None
+    by_signs = precedence(network, (ours[0][0] if ours else lane, our_sign), (lane, their_sign))
+    if by_signs is not None:
+        return by_signs
     if our_sign in ("stop", "give_way") or any(mine.yields_to for mine, _ in ours):
         return 0
     return any(
@@ -156,22 +147,3 @@ def _priority(
         for crossing in trip.road.crossings
         if crossing.s - _MARGIN * scale <= s <= crossing.end + _MARGIN * scale
     )
-
-
-def _sign(network: Map, lane: Lane, along: float, scale: float) -> str | None:
-    """The control of the last line before a place on a lane, if one is near."""
-    onto, nearest = None, along + _MARGIN * scale
-    for _ in range(MAX_LEGS):
-        lines = [
-            (stop.along, stop.control)
-            for stop in lane.stop_lines
-            if along - _SIGN_REACH * scale <= stop.along <= nearest and stop.control != "zebra"
-            if onto is None or stop.onto in (None, onto)
-        ]
-        if lines:
-            return max(lines)[1]
-        if along > _SIGN_REACH * scale or len(before := network.predecessors(lane)) != 1:
-            break
-        onto, lane = lane.id, before[0]
-        along = nearest = along + lane.length
-    return None

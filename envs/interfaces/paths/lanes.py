@@ -41,6 +41,11 @@ def lane_table(network: Map, scale: float) -> LaneTable:
     places, counts = sample_evenly([lane.centre for lane in lanes], SPACING * scale)
     points = records.PathPoint.zeros(len(places))
     points["x"], points["y"] = places.T
+    heights = (
+        lane.height_at(np.linspace(0.0, lane.length, n))
+        for lane, n in zip(lanes, counts, strict=True)
+    )
+    points["z"] = np.concatenate([[], *heights]) if network.has_heights else 0.0
     points["lane"] = np.repeat(np.arange(len(lanes)), counts)
     _write_ranges(table, "point", counts)
     table["length"] = [lane.length for lane in lanes]

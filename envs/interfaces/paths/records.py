@@ -43,6 +43,7 @@ class PathPoint(Record):
 
     x: float  # m
     y: float  # m
+    z: float  # m
     lane: int
 
 

@@ -1,6 +1,5 @@
 """A CommonRoad file as XML, and the numbers in it."""
 
-import codecs
 import math
 import re
 from pathlib import Path
@@ -10,13 +9,12 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from ..graph import MapError
+from ..xml_files import read_xml
 
 MAX_FILE_BYTES = 64 * 1024 * 1024
 VERSIONS = ("2018b", "2020a")
 _STEP_RANGE = (0.01, 0.5)  # s
 _FURTHEST = 1e9  # m
-_DECLARATION = re.compile(r"\A<\?xml[^>]*\?>")
-_BLANKS = " \t\r\n\ufeff\x00\x1a"
 _TOP_LEVEL = {
     *("location", "scenarioTags", "lanelet", "trafficSign", "trafficLight", "intersection"),
     *("obstacle", "staticObstacle", "dynamicObstacle", "phantomObstacle", "environmentObstacle"),
@@ -29,7 +27,7 @@ class Document:
 
     def __init__(self, path: Path) -> None:
         try:
-            self.root = ElementTree.fromstring(_read_bytes(path))
+            self.root = ElementTree.fromstring(read_xml(path, MAX_FILE_BYTES))
         except ElementTree.ParseError as error:
             raise MapError(f"its XML is broken: {error}") from None
         if self.root.tag != "commonRoad":
@@ -52,23 +50,6 @@ class Document:
                 raise invalid(f"two of its <{tag}> have the id {key}")
             found[key] = element
         return found
-
-
-def _read_bytes(path: Path) -> bytes:
-    """The file as UTF-8, without the marks and blanks that editors leave round it."""
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_FILE_BYTES + 1)
-    except (OSError, ValueError) as error:
-        raise MapError(getattr(error, "strerror", None) or str(error)) from None
-    if len(content) > MAX_FILE_BYTES:
-        raise MapError(f"it is larger than the limit of {MAX_FILE_BYTES >> 20} MB")
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = content.decode("utf-16", errors="replace")
-    else:
-        # Text that is not ASCII stands only in names and comments, which we do not use.
-        text = content.decode("utf-8-sig", errors="replace")
-    return _DECLARATION.sub("", text.strip(_BLANKS), count=1).encode()
 
 
 def invalid(cause: str) -> MapError:

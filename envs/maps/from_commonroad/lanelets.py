@@ -1,17 +1,18 @@
 """Lanelets and intersections as a `Map`."""
 
-from dataclasses import replace
 from xml.etree.ElementTree import Element
 
 import numpy as np
 import shapely
 
+from ..conflicts import overlaps_of
 from ..crossings import ROOM_TO_WAIT
 from ..graph import Lane, LaneKind, Map, MapError, Neighbour, StopLine, Turn, lane_between, valid
-from ..lines import points_at
+from ..lines import height_profile, points_at
+from ..signs import Sign, apply_signs, bans, control_of
 from .document import Document, child, id_of, invalid, number, points_of, references, words
 from .lights import Lights
-from .signs import Signs
+from .signs import read_signs
 
 MAX_LANELET_LENGTH = 50_000.0  # m
 _GAP = 1.0  # m between neighbouring lanelets that still counts as road
@@ -57,11 +58,11 @@ def read_map(document: Document, origin: np.ndarray, start_time: float = 0.0) ->
                 lanes[before].successors += (key,)
     incomings = _read_intersections(document, lanes)
     draft = Map(lanes.values())  # its links are final, and the rules still have to be filled in
-    signs, lights = Signs(document), Lights(document, start_time)
-    signs.apply(draft, elements)
+    signs, lights = read_signs(document, elements), Lights(document, start_time)
+    apply_signs(draft, signs)
     for key, lane in lanes.items():
         turns = {successor.id: _turn(draft, successor) for successor in draft.successors(lane)}
-        lane.banned = tuple(onto for onto in turns if signs.bans(elements[key], turns[onto]))
+        lane.banned = tuple(onto for onto in turns if bans(signs[key], turns[onto]))
         lane.stop_lines = _stop_lines(draft, lane, elements, incomings, signs, lights, origin)
     reverses = _reverses(draft, elements)
     return Map([*lanes.values(), *reverses], [*draft.paved, *_gaps(draft)], draft.drive_on)
@@ -75,7 +76,6 @@ def _lane(key: str, element: Element, origin: np.ndarray) -> Lane | None:
         shares = np.linspace(0.0, 1.0, 2 * max(len(left), len(right)))
         left, right = points_at(left, shares), points_at(right, shares)
     types = set(words(element, "laneletType"))
-    heights = [number(point, "z") for point in element.findall("leftBound/point[z]")]
     lane = lane_between(key, left, right, kind=_kind(element, types))
     if lane is None:
         return None
@@ -83,7 +83,11 @@ def _lane(key: str, element: Element, origin: np.ndarray) -> Lane | None:
         most = MAX_LANELET_LENGTH
         raise MapError(f"lanelet {key} is {lane.length:.0f} m long; the limit is {most:.0f} m")
     lane.successors = tuple(references(element, "successor"))
-    lane.motorway, lane.height = bool(types & _MOTORWAYS), float(np.mean(heights or 0.0))
+    lane.motorway = bool(types & _MOTORWAYS)
+    if raised := element.findall("leftBound/point[z]"):
+        lane.heights = height_profile(
+            np.array([[number(p, axis) for axis in "xyz"] for p in raised])
+        )
     return lane
 
 
@@ -145,7 +149,7 @@ def _stop_lines(
     lane: Lane,
     elements: dict[str, Element],
     incomings: set[str],
-    signs: Signs,
+    signs: dict[str, list[Sign]],
     lights: Lights,
     origin: np.ndarray,
 ) -> tuple[StopLine, ...]:
@@ -154,7 +158,7 @@ def _stop_lines(
     Some maps put them on the lanelets inside the junction, where they apply at the start.
     """
     element = elements[lane.id]
-    own_lights, control = lights.of(element), signs.control(element)
+    own_lights, control = lights.of(element), control_of(signs[lane.id])
     if not (own_lights or control):
         return ()
     painted = element.find("stopLine")
@@ -183,8 +187,7 @@ def _stop_lines(
 def _is_in_junction(network: Map, lane: Lane) -> bool:
     if lane.movement:
         return True
-    corners = (corner for conflict in network.conflicts(lane) for corner in conflict.corners)
-    return any(lane.along(shapely.Point(corner)) < ROOM_TO_WAIT for corner in corners)
+    return any(overlap.start < ROOM_TO_WAIT for overlap in overlaps_of(network, lane))
 
 
 def _reverses(network: Map, elements: dict[str, Element]) -> list[Lane]:
@@ -195,17 +198,9 @@ def _reverses(network: Map, elements: dict[str, Element]) -> list[Lane]:
         if lane.kind == "driving" and _CARS.intersection(words(elements[key], "userBidirectional"))
     }
     return [
-        replace(
-            lane,
-            id=f"{lane.id}r",
-            left=lane.right[::-1],
-            right=lane.left[::-1],
-            centre=lane.centre[::-1],
+        lane.reversed(
+            f"{lane.id}r",
             successors=tuple(f"{p.id}r" for p in network.predecessors(lane) if p in both_ways),
-            left_neighbour=None,
-            right_neighbour=None,
-            stop_lines=(),
-            movement=None,
             reverse_of=lane.id,
         )
         for lane in network.lanes.values()

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from ..graph import Turn
-from ..road import Signal
+from ..signals import Signal
 from .document import Document, invalid, number, references, words
 
 _LONGEST_CYCLE = 100_000  # steps; far longer than any episode

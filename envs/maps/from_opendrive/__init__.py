@@ -1,0 +1,5 @@
+"""The importer for OpenDRIVE 1.4 to 1.8.
+
+`document` reads the roads and `geometry` their reference lines. `lanes` cuts each road into lanes,
+`links` joins those, `signals` adds signs, lights and crosswalks, and `network` runs these steps.
+"""

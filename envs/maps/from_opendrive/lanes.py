@@ -1,0 +1,185 @@
+"""The lanes of one road. All are cut at the same `s`, wherever the rules of any of them change."""
+
+import math
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..graph import NARROWEST, Lane, LaneKind, Neighbour, distinct
+from ..lines import height_profile
+from .document import LaneSpec, Road, Section
+
+_STEP = 0.5  # m between the places at which the lanes are worked out
+_TOLERANCE = 0.005  # m by which leaving out points may move a line
+_LONGEST_STRIDE = 40  # steps
+_SHORTEST_PART = 1.0  # m
+_HAIR = 0.02  # m; a section that is shorter, or a lane that is narrower, is left out
+_MOTORWAYS = ("motorway", "townexpressway")
+
+
+class Strip(NamedTuple):
+    """A lane, and where it lies on its road."""
+
+    lane: Lane
+    spec: LaneSpec
+    section: int
+    start: float  # m, the least s
+    end: float  # m
+
+    def along(self, road: Road, s: float) -> float:
+        """How far along the lane the place beside `s` is, m."""
+        point, ahead = road.line.at(min(max(s, self.start), self.end))
+        centre = self.lane.centre @ (1.0, 1j)
+        past = ((centre - point) / ahead).real * (1.0 if self.spec.forward else -1.0)
+        steps = np.append(0.0, np.cumsum(abs(np.diff(centre))))
+        nearest = int(abs(centre - point).argmin())
+        return float(np.clip(steps[nearest] - past[nearest], 0.0, steps[-1]))
+
+
+class _Rules(NamedTuple):
+    """What holds for a lane at one s."""
+
+    kind: LaneKind
+    limit: float | None  # m/s
+    motorway: bool
+    may_cross: tuple[bool, bool]  # the markings towards a higher number, and towards a lower
+
+
+def strips_of(road: Road, cuts: Iterable[float]) -> list[Strip]:
+    """A lane's id is that of its road, its part of that road and its number, as in "12/0/-1".
+
+    `cuts` are further places where a part has to begin.
+    """
+    strips: list[Strip] = []
+    part = 0
+    for index, section in enumerate(road.sections):
+        if section.end - section.start >= _HAIR:
+            for start, end in pairwise(_cuts(road, section, cuts)):
+                lanes = _lanes(road, section, start, end, f"{road.id}/{part}")
+                strips += [Strip(lane, spec, index, start, end) for spec, lane in lanes.items()]
+                part += 1
+    return strips
+
+
+def _stations(start: float, end: float) -> np.ndarray:
+    """They stop just short of the end, where the next records already hold."""
+    return np.linspace(start, end - 1e-6, math.ceil((end - start) / _STEP) + 1)
+
+
+def edges_of(road: Road, section: Section, s: np.ndarray) -> dict[int, tuple[Any, ...]]:
+    """How far the right and the left edge of each lane lie to the left of the reference line."""
+    edges, centre = {}, road.offset(s, before_first=0.0)
+    for side in (1, -1):
+        inner = centre
+        for number in sorted((n for n in section.lanes if n * side > 0), key=abs):
+            spec = section.lanes[number]
+            width = (
+                spec.width(s) if spec.width or not spec.border else side * (spec.border(s) - inner)
+            )
+            outer = inner + side * np.maximum(width, 0.0)
+            edges[number], inner = (inner, outer)[::side], outer
+    return edges
+
+
+def taper_ends(road: Road, section: Section, numbers: Iterable[int]) -> list[float]:
+    """Where these lanes become wide enough for a car, or too narrow."""
+    s = _stations(section.start, section.end)
+    edges = edges_of(road, section, s)
+    fits = (edges[number][1] - edges[number][0] >= NARROWEST for number in numbers)
+    return [float(at) for wide in fits for at in s[1:][wide[1:] != wide[:-1]]]
+
+
+def _rules(road: Road, section: Section, s: float) -> dict[int, _Rules]:
+    specs = {number: spec for number, spec in section.lanes.items() if number}
+    kinds = {number: spec.kinds.at(s) for number, spec in specs.items()}
+    if any(kinds[number] == "driving" and not specs[number].both_ways for number in specs):
+        # Between other lanes, one for both directions is only for waiting to turn.
+        kinds |= {n: "closed" for n in specs if specs[n].both_ways and kinds[n] == "driving"}
+
+    def may_cross(number: int, way: int) -> bool:
+        """A marking belongs to the lane on its inner side."""
+        other = number + way or way
+        owner = section.lanes.get(min(number, number + way, key=abs))
+        matters = kinds[number] == kinds.get(other) == "driving"
+        return matters and (owner is None or owner.markings.at(s)[way < 0])
+
+    return {
+        number: _Rules(
+            kinds[number],
+            (spec.limits.at(s) or road.limits.at(s)) if kinds[number] == "driving" else None,
+            road.types.at(s) in _MOTORWAYS,
+            (may_cross(number, 1), may_cross(number, -1)),
+        )
+        for number, spec in specs.items()
+    }
+
+
+def _cuts(road: Road, section: Section, further: Iterable[float]) -> list[float]:
+    if road.in_junction:
+        return [section.start, section.end]
+    specs = section.lanes.values()
+    steps = [
+        road.limits,
+        *(one for spec in specs for one in (spec.kinds, spec.limits, spec.markings)),
+    ]
+    places = {s for one in steps for s in one.places if section.start < s < section.end}
+    changes = [s for s in places if _rules(road, section, s - 1e-9) != _rules(road, section, s)]
+    driving = [
+        spec.number for spec in specs if spec.number and spec.kinds.at(section.start) == "driving"
+    ]
+    cuts = [section.start]
+    for s in sorted((*changes, *further, *taper_ends(road, section, driving))):
+        if cuts[-1] + _SHORTEST_PART <= s <= section.end - _SHORTEST_PART:
+            cuts.append(s)
+    return [*cuts, section.end]
+
+
+def _lanes(
+    road: Road, section: Section, start: float, end: float, name: str
+) -> dict[LaneSpec, Lane]:
+    s = _stations(start, end)
+    points, ahead = road.line.at(s)
+    banking, elevation = road.banking(s), road.elevation(s)
+    leftwards, rise = 1j * ahead * np.cos(banking), np.sin(banking)
+    rules, lanes = _rules(road, section, 0.5 * (start + end)), {}
+    for number, (right, left) in sorted(edges_of(road, section, s).items()):
+        spec, (kind, limit, motorway, _), width = section.lanes[number], rules[number], left - right
+        if width.max() < _HAIR:
+            continue
+        across = np.array([left, 0.5 * (left + right), right])
+        lines = points + leftwards * across
+        rows, way = _rows_to_keep(lines), 1 if spec.forward else -1
+        xy = np.stack([lines.real, lines.imag], axis=-1)[::way]
+        left_bound, centre, right_bound = xy[:, rows[::way]]
+        if len(centre := distinct(centre)) > 1:
+            lane = Lane(f"{name}/{number}", left_bound, right_bound, centre, kind)
+            lane.speed_limit, lane.motorway = limit, motorway
+            lane.heights = height_profile(
+                np.column_stack([xy[1], elevation + rise * across[1]])[::way]
+            )
+            lane.is_taper = not road.in_junction and width[len(s) // 2] < NARROWEST
+            lanes[spec] = lane
+    for (low, right_lane), (high, left_lane) in pairwise(lanes.items()):
+        for spec, lane, other, way in (
+            (low, right_lane, left_lane, 1),
+            (high, left_lane, right_lane, -1),
+        ):
+            link = Neighbour(
+                other.id, low.forward == high.forward, rules[spec.number].may_cross[way < 0]
+            )
+            lane.set_neighbour(way if spec.forward else -way, link)
+    return lanes
+
+
+def _rows_to_keep(lines: np.ndarray) -> np.ndarray:
+    """Enough of the evenly spaced points of some lines to keep their shapes."""
+    count = lines.shape[1]
+    if count < 3:
+        return np.arange(count)
+    # A chord over k steps strays by k² / 8 times the second difference.
+    bending = abs(lines[:, 2:] - 2.0 * lines[:, 1:-1] + lines[:, :-2]).max(axis=0)
+    cost = np.maximum(np.sqrt(bending / (8.0 * _TOLERANCE)), 1.0 / _LONGEST_STRIDE)
+    totals = np.floor(np.cumsum(cost))
+    return np.flatnonzero([True, *(totals > np.append(0.0, totals[:-1])), True])

@@ -1,0 +1,179 @@
+"""Joining lanes: along a road, from road to road, and through junctions."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from ..graph import Lane, distinct
+from ..lines import distances_along, height_profile
+from ..xml_files import number_of, text_of
+from .document import Road
+from .lanes import Strip
+
+_OTHER_END = {"start": "end", "end": "start"}
+_WIDEST_GAP = 2.5  # m between two lanes that the file links
+_TOUCHING = 0.3  # m within which lanes join without being linked
+
+
+class _End(NamedTuple):
+    """One end of a lane of a section."""
+
+    road: str
+    section: int
+    number: int
+    end: str  # "start" or "end", by the road's s
+
+
+def link_lanes(
+    roads: dict[str, Road],
+    strips: dict[str, list[Strip]],
+    junctions: list[Element],
+    ignored: set[str],
+) -> None:
+    """Set the successors. A lane for both directions gets its reverse as a further strip."""
+    joined: dict[_End, dict[_End, None]] = defaultdict(dict)
+    for one, other in (*_road_links(roads), *_junction_links(roads, junctions, ignored)):
+        joined[one][other] = joined[other][one] = None
+    chains: dict[_End, list[Lane]] = defaultdict(list)  # by the end at which traffic enters
+    for key, own in strips.items():
+        own += [_reverse(one) for one in own if one.spec.both_ways and one.lane.kind == "driving"]
+        for strip in sorted(own, key=lambda one: one.start if one.spec.forward else -one.start):
+            end = "start" if strip.spec.forward else "end"
+            chains[_End(key, strip.section, strip.spec.number, end)].append(strip.lane)
+    sections = {(entry.road, entry.section) for entry in chains}
+
+    def entered(exit: _End, seen: set[_End]) -> Iterator[Lane]:
+        """The lanes after an end, through any sections that are too short to have lanes."""
+        for entry in joined.get(exit, ()):
+            if entry in chains:
+                yield chains[entry][0]
+            elif entry[:2] not in sections and entry not in seen:
+                yield from entered(entry._replace(end=_OTHER_END[entry.end]), seen | {entry})
+
+    firsts: dict[tuple[str, int, str], list[Lane]] = defaultdict(list)
+    for entry, chain in chains.items():
+        firsts[entry.road, entry.section, entry.end].append(chain[0])
+    for entry, chain in chains.items():
+        for lane, after in pairwise(chain):
+            lane.successors = (after.id,)
+        exit, last = entry._replace(end=_OTHER_END[entry.end]), chain[-1]
+        onward = list(dict.fromkeys(entered(exit, set())))
+        reach = _WIDEST_GAP if onward else _TOUCHING
+        options = onward or [one for key in _beyond(roads, exit) for one in firsts.get(key, ())]
+        near = [one for one in options if math.dist(last.centre[-1], one.centre[0]) < reach]
+        last.successors = tuple(one.id for one in near)
+        if last.kind == "driving" and not last.is_taper and onward and not near:
+            ignored.add(f"a link from road {entry.road} to a lane that does not begin there")
+
+
+def _reverse(strip: Strip) -> Strip:
+    lane = strip.lane.reversed(f"{strip.lane.id}r", reverse_of=strip.lane.id)
+    return strip._replace(lane=lane, spec=replace(strip.spec, forward=not strip.spec.forward))
+
+
+def _at(road: Road, end: str) -> tuple[str, int, str]:
+    """A road's id, its section at one end, and that end."""
+    return road.id, 0 if end == "start" else len(road.sections) - 1, end
+
+
+def _nearer_end(road: Road, other: Road, its_end: str) -> str:
+    """The end of a road that is nearer to one end of another."""
+    point = other.line.at(0.0 if its_end == "start" else other.line.length)[0]
+    start, end = abs(road.line.at(np.array([0.0, road.line.length]))[0] - point)
+    return "start" if start < end else "end"
+
+
+def _beyond(roads: dict[str, Road], place: _End) -> Iterator[tuple[str, int, str]]:
+    """The end of the section that touches this one, unless a junction or nothing lies there."""
+    road = roads[place.road]
+    section = place.section + (1 if place.end == "end" else -1)
+    if 0 <= section < len(road.sections):
+        yield road.id, section, _OTHER_END[place.end]
+    elif (link := road.links.get(place.end)) and not link.is_junction and link.id in roads:
+        other = roads[link.id]
+        is_stated = link.contact in _OTHER_END
+        yield _at(other, link.contact if is_stated else _nearer_end(other, road, place.end))
+
+
+def _road_links(roads: dict[str, Road]) -> Iterator[tuple[_End, _End]]:
+    for road in roads.values():
+        for index, section in enumerate(road.sections):
+            for spec in section.lanes.values():
+                for end, numbers in spec.links.items():
+                    here = _End(road.id, index, spec.number, end)
+                    for key, there, its_end in _beyond(roads, here) if numbers else ():
+                        yield from ((here, _End(key, there, n, its_end)) for n in numbers)
+
+
+def _junction_links(
+    roads: dict[str, Road], junctions: list[Element], ignored: set[str]
+) -> Iterator[tuple[_End, _End]]:
+    """A common junction leads into connecting roads, and a direct one straight into the next."""
+    for junction in junctions:
+        if text_of(junction, "type") == "virtual":
+            ignored.add("the turns of virtual junctions")
+            continue
+        for connection in junction.findall("connection"):
+            onward = text_of(connection, "connectingRoad") or text_of(connection, "linkedRoad")
+            road, other = roads.get(text_of(connection, "incomingRoad")), roads.get(onward)
+            if road is None or other is None:
+                ignored.add(f"a connection of junction {text_of(junction, 'id')} that lacks a road")
+                continue
+            contact = "end" if text_of(connection, "contactPoint") == "end" else "start"
+            here, there = _at(road, _nearer_end(road, other, contact)), _at(other, contact)
+            for link in connection.findall("laneLink"):
+                own, theirs = (int(number_of(link, name)) for name in ("from", "to"))
+                yield _End(*here[:2], own, here[2]), _End(*there[:2], theirs, there[2])
+
+
+def whole_movements(strips: list[Strip]) -> list[Strip]:
+    """The strips of a junction's road, with those that only follow each other made into one.
+
+    Nobody can then be told to wait halfway through the junction.
+    """
+    by_id = {strip.lane.id: strip for strip in strips}
+    fed = [key for strip in strips for key in strip.lane.successors if key in by_id]
+    following = {
+        key: after
+        for key, strip in by_id.items()
+        if len(strip.lane.successors) == 1 and (after := by_id.get(strip.lane.successors[0]))
+        if fed.count(after.lane.id) == 1 and after.lane.kind == strip.lane.kind
+        if after.section != strip.section
+    }
+    later = {strip.lane.id for strip in following.values()}
+    chains = {key: [strip] for key, strip in by_id.items() if key not in later}
+    for chain in chains.values():
+        while (after := following.get(chain[-1].lane.id)) is not None:
+            chain.append(after)
+    owners = {strip.lane.id: key for key, chain in chains.items() for strip in chain}
+    return [_merged(chain, owners, chains) for chain in chains.values()]
+
+
+def _merged(chain: list[Strip], owners: dict[str, str], chains: dict[str, list[Strip]]) -> Strip:
+    lanes = [strip.lane for strip in chain]
+    left, right, centre = (
+        distinct(np.vstack([getattr(lane, name) for lane in lanes]))
+        for name in ("left", "right", "centre")
+    )
+    lane = replace(lanes[0], left=left, right=right, centre=centre, successors=lanes[-1].successors)
+    heights = [part.height_at(distances_along(part.centre)) for part in lanes]
+    places = np.vstack([part.centre for part in lanes])
+    lane.heights = height_profile(np.column_stack([places, np.concatenate(heights)]))
+    lane.speed_limit = min((part.speed_limit for part in lanes if part.speed_limit), default=None)
+    for way in (1, -1):  # a neighbour has to be beside it all the way
+        links = [link for part in lanes if (link := part.neighbour(way))]
+        beside = {owners.get(link.lane) for link in links}
+        other = beside.pop() if len(beside) == 1 and len(links) == len(lanes) else None
+        if other is None or len(chains[other]) != len(chain):
+            lane.set_neighbour(way, None)
+        else:
+            may_cross = all(link.may_cross for link in links)
+            lane.set_neighbour(way, links[0]._replace(lane=other, may_cross=may_cross))
+    start, end = min(strip.start for strip in chain), max(strip.end for strip in chain)
+    return chain[0]._replace(lane=lane, start=start, end=end)

@@ -1,0 +1,135 @@
+"""An OpenDRIVE file as a `Map`."""
+
+from collections import defaultdict
+from itertools import product
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from ..graph import Lane, Map, MapError, Stretch, check_span
+from ..right_of_way import settle_right_of_way
+from ..signal_plans import plan_signals
+from ..signs import Sign, apply_signs
+from ..xml_files import number_of, text_of, top_elements
+from .document import Road
+from .lanes import Strip, strips_of
+from .links import link_lanes, whole_movements
+from .objects import read_objects
+from .signals import cuts_for, place_lines, read_posts, signs_of
+from .sumo_names import sumo_names
+
+_NEWEST = (1, 8)
+_NO_EFFECT = {"junctionGroup", "station", "userData", "dataQuality", "vmsGroup"}
+
+
+def read_opendrive(content: bytes, ignored: set[str]) -> tuple[Map, dict[str, Stretch]]:
+    """The map, and SUMO's names for its lanes. `ignored` collects what we cannot follow."""
+    roads, junctions, controllers = _read_elements(content, ignored)
+    posts = read_posts(roads.values(), ignored)
+    strips = {key: strips_of(road, cuts_for(road, posts[key])) for key, road in roads.items()}
+    link_lanes(roads, strips, junctions, ignored)
+    names: dict[str, Stretch] = {}
+    footpaths = {text_of(one, "crossingRoad") for j in junctions for one in j.findall("crossPath")}
+    for key, road in roads.items():
+        if road.in_junction:
+            strips[key] = whole_movements(strips[key])
+            _mark_movements(strips[key], key in footpaths)
+        else:
+            names.update(sumo_names(road, strips[key]))
+    lanes = [strip.lane for own in strips.values() for strip in own]
+    lanes += [
+        one for key, road in roads.items() for one in read_objects(road, strips[key], ignored)
+    ]
+    check_span(np.vstack([np.zeros((0, 2)), *(lane.outline for lane in lanes)]))
+    network = Map(lanes, drive_on=_driving_side(roads, ignored))
+
+    signs: dict[str, list[Sign]] = defaultdict(list)
+    for key in roads:
+        for lane, sign in signs_of(posts[key], strips[key]):
+            signs[lane.id].append(sign)
+    lights = place_lines(network, roads, strips, posts)
+    apply_signs(network, signs)
+    for lane in lanes:
+        _inherit_limit(network, lane)
+    groups = {line: controllers.get(light, f"signal {light}") for line, light in lights.items()}
+    plan_signals(network, groups, map(_sequence, junctions))
+    settle_right_of_way(network, _priorities(junctions, strips))
+    return network, names
+
+
+def _read_elements(
+    content: bytes, ignored: set[str]
+) -> tuple[dict[str, Road], list[Element], dict[str, str]]:
+    """The roads, the junctions, and the id of each signal's controller."""
+    roads: dict[str, Road] = {}
+    junctions: list[Element] = []
+    controllers: dict[str, str] = {}
+    for element in top_elements(content):
+        if element.tag == "road":
+            road = Road(element, ignored)
+            if roads.setdefault(road.id, road) is not road:
+                raise MapError(f"two of its roads have the id {road.id!r:.30}")
+        elif element.tag == "junction":
+            junctions.append(element)
+        elif element.tag == "controller":
+            for control in element.findall("control"):
+                controllers.setdefault(text_of(control, "signalId"), text_of(element, "id"))
+        elif element.tag == "header":
+            version = tuple(int(number_of(element, name, 1.0)) for name in ("revMajor", "revMinor"))
+            if version > _NEWEST:
+                ignored.add("what is newer than OpenDRIVE {}.{}".format(*_NEWEST))
+        elif element.tag not in _NO_EFFECT:
+            ignored.add(f"<{element.tag:.30}>")
+    if not roads:
+        raise MapError("it has no roads")
+    check_span(np.vstack([road.line.corners for road in roads.values()]))
+    return roads, junctions, controllers
+
+
+def _mark_movements(strips: list[Strip], is_footpath: bool) -> None:
+    for lane in (strip.lane for strip in strips):
+        if is_footpath:
+            lane.kind = "crosswalk"
+        elif lane.kind != "sidewalk":
+            lane.movement = lane.turn
+
+
+def _driving_side(roads: dict[str, Road], ignored: set[str]) -> str:
+    """That of most of the roads. Tools often leave the rule out inside junctions."""
+    outside = [road for road in roads.values() if not road.in_junction] or list(roads.values())
+    left = sum(road.line.length * (1 if road.keeps_left else -1) for road in outside) > 0.0
+    if any(road.keeps_left != left for road in outside):
+        ignored.add(f"the rules of the road on which traffic keeps {'right' if left else 'left'}")
+    return "left" if left else "right"
+
+
+def _inherit_limit(network: Map, lane: Lane) -> None:
+    """A lane through a junction that states no limit has the higher of its two roads'."""
+    if lane.movement and lane.speed_limit is None:
+        ends = [*network.predecessors(lane), *network.successors(lane)]
+        lane.speed_limit = max((end.speed_limit or 0.0 for end in ends), default=0.0) or None
+        lane.motorway = bool(ends) and all(end.motorway for end in ends)
+
+
+def _sequence(junction: Element) -> list[str]:
+    """The controllers of a junction in their order."""
+    controllers = sorted(
+        junction.findall("controller"), key=lambda c: number_of(c, "sequence", 0.0)
+    )
+    return [text_of(controller, "id") for controller in controllers]
+
+
+def _priorities(junctions: list[Element], strips: dict[str, list[Strip]]) -> set[tuple[str, str]]:
+    """A priority names connecting roads. Some files name the roads that lead into those."""
+
+    def lanes_of(key: str) -> list[str]:
+        own = [strip.lane for strip in strips.get(key, ())]
+        onward = [after for lane in own if not lane.movement for after in lane.successors]
+        return [*(lane.id for lane in own), *onward]
+
+    return {
+        pair
+        for junction in junctions
+        for priority in junction.findall("priority")
+        for pair in product(lanes_of(text_of(priority, "high")), lanes_of(text_of(priority, "low")))
+    }
