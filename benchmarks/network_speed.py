@@ -29,9 +29,11 @@ GRIDS = (7, 21)  # junctions each way; the second has ten times the streets
 BRAKE = np.array([-1.0, 0.0], np.float32)
 
 
-def load(path: Path) -> tuple[gym.Env, float]:
+def load(path: Path, **keywords) -> tuple[gym.Env, float]:
     start = time.process_time()
-    env = mipdm_gym.make_env(path, **({"drive_on": "left"} if "left_hand" in path.name else {}))
+    env = mipdm_gym.make_env(
+        path, drive_on="left" if "left_hand" in path.name else None, **keywords
+    )
     env.reset(seed=0)
     return env, time.process_time() - start
 

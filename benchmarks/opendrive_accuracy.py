@@ -9,6 +9,7 @@ lane, one a metre, is compared with our lanes of the same road, in the plane and
 import argparse
 import sys
 from collections import defaultdict
+from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 from pathlib import Path
 
 import carla
@@ -21,19 +22,27 @@ from mipdm_gym.envs.maps.xml_files import read_xml
 TARGET = 0.1  # m
 
 
-def errors(path: Path) -> np.ndarray:
+def carlas_waypoints(path: Path) -> list[tuple[str, float, float, float]]:
+    """The road, x, y and z of each. CARLA's y points the other way."""
+    waypoints = carla.Map(path.stem, read_xml(path).decode()).generate_waypoints(1.0)
+    places = ((str(one.road_id), one.transform.location) for one in waypoints)
+    return [(road, place.x, -place.y, place.z) for road, place in places]
+
+
+def errors(path: Path, waypoints: list[tuple[str, float, float, float]]) -> np.ndarray:
     """The distance and the difference in height for each waypoint, m."""
     content, by_road = read_xml(path), defaultdict(list)
     for lane in read_opendrive(content, set())[0].lanes.values():
         if lane.kind == "driving":
             by_road[lane.id.partition("/")[0]].append(lane)
     found = []
-    for waypoint in carla.Map(path.stem, content.decode()).generate_waypoints(1.0):
-        place, lanes = waypoint.transform.location, by_road[str(waypoint.road_id)]
-        point = shapely.Point(place.x, -place.y)  # CARLA's y points the other way
+    for road, x, y, z in waypoints:
+        # A road of under 2 cm has no lanes of its own.
+        lanes = by_road[road] or [lane for own in by_road.values() for lane in own]
+        point = shapely.Point(x, y)
         distances = shapely.distance([lane.line for lane in lanes], point)
         lane = lanes[distances.argmin()]
-        found.append((distances.min(), abs(lane.height_at(lane.along(point)) - place.z)))
+        found.append((distances.min(), abs(lane.height_at(lane.along(point)) - z)))
     return np.array(found)
 
 
@@ -43,8 +52,16 @@ def main() -> int:
     print(f"{'':<44}waypoints  mean, cm  most, cm  most in height, cm")
     worst = 0.0
     for path in parser.parse_args().maps:
-        across, up = 100 * errors(path).T
-        print(f"{path.name:<44}{len(up):>9}{across.mean():>10.1f}{across.max():>10.1f}{up.max():>20.1f}")
+        try:
+            with ProcessPoolExecutor(1) as pool:
+                waypoints = pool.submit(carlas_waypoints, path).result()
+        except BrokenProcessPool:
+            print(f"{path.name:<44}CARLA's reader crashes")
+            continue
+        across, up = 100 * errors(path, waypoints).T
+        print(
+            f"{path.name:<44}{len(up):>9}{across.mean():>10.1f}{across.max():>10.1f}{up.max():>20.1f}"
+        )
         worst = max(worst, across.max() / 100)
     return int(worst > TARGET)
 

@@ -77,10 +77,11 @@ def _overlaps(
 
     Where the right of way is stated, each lane that has it counts by itself.
     """
-    overlaps = [overlap for overlap in overlaps_of(network, lane) if overlap.lane.id not in route]
+    overlaps = overlaps_of(network, lane)
     if lane.yields_to is not None:
         groups = [([one], True) for one in overlaps if one.lane.id in lane.yields_to]
     else:
+        overlaps = [overlap for overlap in overlaps if overlap.lane.id not in route]
         walkers = any(overlap.lane.kind == "crosswalk" for overlap in overlaps)
         groups = [(overlaps, walkers)] if overlaps else []
     found = []

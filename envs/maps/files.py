@@ -1,18 +1,24 @@
-"""A user's map file, whatever its format. The root element tells which that is."""
+"""A user's map file, whatever its format. The content tells which that is."""
 
-from dataclasses import dataclass, field
+import warnings
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
-from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from .graph import Map, MapError
-from .xml_files import read_xml, root_of, top_elements
+from .crosswalks import with_pedestrians
+from .from_sumo.configuration import Configuration, read_configuration
+from .from_sumo.document import Document
+from .from_sumo.levels import Rise, find_levels
+from .from_sumo.network import map_of
+from .from_sumo.programs import Program
+from .graph import Map, MapError, Stretch, check_span
+from .osm_files import is_lanelet2
+from .xml_files import read_xml, root_element
 
 _FAR_FROM_ZERO = 20_000.0  # m; further out, the observation's float32 loses the centimetres
 _CONFIGURATIONS = ("configuration", "sumoConfiguration")
-_FORMATS = "a SUMO network or configuration, or a CommonRoad, OpenDRIVE or OpenStreetMap file"
+_FORMATS = "a SUMO, OpenDRIVE, Lanelet2, OpenStreetMap or CommonRoad file"
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,90 +27,107 @@ class MapFile:
 
     map: Map
     origin: np.ndarray = field(default_factory=lambda: np.zeros(2))  # our zero, in its coordinates
-    network: Path | None = None  # the SUMO network, unless the file is CommonRoad's
-    programs: dict[str, Any] = field(default_factory=dict)  # of its lights
-    additional: tuple[Path, ...] = ()
-    routes: tuple[Path, ...] = ()
-    begin: float = 0.0  # s, when a configuration's simulation does
+    names: dict[str, Stretch] = field(default_factory=dict)  # further ones, beside the lanes' ids
+    sumo: Configuration | None = None  # unless SUMO cannot run it
+    programs: dict[str, Program] = field(default_factory=dict)  # of SUMO's lights
+    rises: dict[str, Rise] = field(default_factory=dict)  # that we add to SUMO's edges
 
-    def __deepcopy__(self, memo: Any) -> "MapFile":
+    @property
+    def network(self) -> Path | None:
+        return self.sumo.network if self.sumo else None
+
+    @property
+    def routes(self) -> tuple[Path, ...]:
+        return self.sumo.routes if self.sumo else ()
+
+    def __deepcopy__(self, memo: object) -> "MapFile":
         return self
 
 
-def read_map_file(path: Path, drive_on: str | None = None) -> MapFile:
-    """Only an OpenStreetMap extract needs `drive_on`. Any other file has to agree with it."""
-    root = root_of(path)
-    if root == "commonRoad":
-        file = _read_commonroad(path)
-    elif root in _CONFIGURATIONS:
-        file = _read_configuration(path)
-    elif root == "net":
-        file = _read_sumo(path)
-    elif root in ("osm", "OpenDRIVE"):
-        from .netconvert import converted
+def read_map_file(path: Path, drive_on: str | None = None, for_sumo: bool = True) -> MapFile:
+    """One warning names all that would change how one drives, and is not followed.
 
-        file = _read_sumo(converted(path, root, root == "osm" and drive_on == "left"))
-    else:
-        raise MapError(f"it is not {_FORMATS}: its root is <{root}>")
+    `drive_on` holds where a file shows no side, and any other file has to agree with it.
+    `for_sumo` reads the map as SUMO's traffic will drive it, and so without our pedestrians.
+    """
+    ignored: set[str] = set()
+    file = _read(path, drive_on, for_sumo, ignored)
     if drive_on not in (None, file.map.drive_on):
         raise MapError(f"its traffic keeps {file.map.drive_on}, which drive_on cannot change")
-    return file
+    if ignored:
+        warnings.warn(f"{path.name}: driving without {', '.join(sorted(ignored))}", stacklevel=2)
+    file = _near_zero(file)
+    return file if for_sumo else replace(file, map=with_pedestrians(file.map))
 
 
-def _origin_for(point: np.ndarray) -> np.ndarray:
-    return np.round(point, -3) if abs(point).max() > _FAR_FROM_ZERO else np.zeros(2)
+def _read(path: Path, drive_on: str | None, for_sumo: bool, ignored: set[str]) -> MapFile:
+    root = root_element(path).tag
+    if root == "commonRoad":
+        return _read_commonroad(path, ignored)
+    if root in _CONFIGURATIONS:
+        configuration = read_configuration(path)
+        ignored.update(f"its option <{name}>" for name in configuration.unused if for_sumo)
+        return _read_sumo(configuration, ignored)
+    if root == "net":
+        return _read_sumo(Configuration(path), ignored)
+    if root == "OpenDRIVE":
+        return _read_opendrive(read_xml(path), for_sumo, ignored)
+    if root == "osm":
+        return _read_osm(read_xml(path), drive_on, ignored)
+    raise MapError(f"it is not {_FORMATS}: its root is <{root}>")
 
 
-def _read_commonroad(path: Path) -> MapFile:
-    from .from_commonroad.document import Document, point_of
-    from .from_commonroad.lanelets import read_map
+def _read_commonroad(path: Path, ignored: set[str]) -> MapFile:
+    from .from_commonroad import document, lanelets
 
-    document = Document(path)
-    point = document.root.find("lanelet/leftBound/point")
-    origin = np.zeros(2) if point is None else _origin_for(point_of(point))
-    return MapFile(read_map(document, origin), origin)
-
-
-def _read_sumo(path: Path, additional: tuple[Path, ...] = (), **rest: Any) -> MapFile:
-    from .from_sumo import read_network
-
-    network, programs = read_network(path, additional)
-    lanes = list(network.lanes.values())
-    origin = _origin_for(lanes[0].centre[0]) if lanes else np.zeros(2)
-    if origin.any():
-        for lane in lanes:
-            lane.left, lane.right, lane.centre = (
-                p - origin for p in (lane.left, lane.right, lane.centre)
-            )
-        network = Map(lanes, [outline - origin for outline in network.paved], network.drive_on)
-    return MapFile(network, origin, path, programs, additional, **rest)
+    file = document.Document(path)
+    corners = [document.point_of(point) for point in file.root.findall("lanelet/*/point")]
+    check_span(np.reshape(corners, (-1, 2)))
+    network = lanelets.read_map(file, np.zeros(2))
+    ignored.update(file.ignored)
+    return MapFile(network)
 
 
-def _read_configuration(path: Path) -> MapFile:
-    root = Element("")
-    root.extend(top_elements(read_xml(path)))
+def _read_sumo(configuration: Configuration, ignored: set[str]) -> MapFile:
+    document = Document(configuration, ignored)
+    rises = find_levels(document.edges.values())
+    network = map_of(document, rises)
+    return MapFile(network, sumo=configuration, programs=document.programs, rises=rises)
 
-    def value(option: str) -> str:
-        element = root.find(f".//{option}")
-        return "" if element is None else element.get("value") or element.get("v") or ""
 
-    def files(option: str) -> tuple[Path, ...]:
-        names = (name.strip().replace("\\", "/") for name in value(option).split(","))
-        found = tuple(path.parent / name for name in names if name)
-        for file in found:
-            if not file.is_file():
-                raise MapError(f"{file.name}, which it names under <{option}>, is not there")
-        return found
+def _read_opendrive(content: bytes, for_sumo: bool, ignored: set[str]) -> MapFile:
+    from .from_opendrive.conversion import convert_opendrive
+    from .from_opendrive.network import read_opendrive
 
-    if len(networks := files("net-file")) != 1:
-        raise MapError(f"it names {len(networks)} files under <net-file>, and should name one")
-    try:
-        parts = (value("begin") or "0").split(":")[::-1]
-        begin = sum(
-            float(part) * unit for part, unit in zip(parts, (1, 60, 3600, 86400), strict=False)
+    if for_sumo:
+        return _read_sumo(Configuration(convert_opendrive(content, ignored)), ignored)
+    network, names = read_opendrive(content, ignored)
+    return MapFile(network, names=names)
+
+
+def _read_osm(content: bytes, drive_on: str | None, ignored: set[str]) -> MapFile:
+    from .from_lanelet2.rules import read_lanelet2
+    from .from_osm.conversion import convert_extract, with_zebras
+
+    if is_lanelet2(content):
+        return MapFile(read_lanelet2(content, drive_on, ignored))
+    network, zebras = convert_extract(content, drive_on == "left", ignored)
+    file = _read_sumo(Configuration(network), ignored)
+    return replace(file, map=with_zebras(file.map, zebras))
+
+
+def _near_zero(file: MapFile) -> MapFile:
+    """The map moved to whole kilometres from where it is, if that is far from zero."""
+    network = file.map
+    first = next((lane.centre[0] for lane in network.lanes.values()), np.zeros(2))
+    if abs(first).max() <= _FAR_FROM_ZERO:
+        return file
+    origin = np.round(first, -3)
+    lanes = (
+        replace(
+            lane, left=lane.left - origin, right=lane.right - origin, centre=lane.centre - origin
         )
-    except ValueError:
-        raise MapError(f"its <begin> is {value('begin')!r}, not a time") from None
-    return _read_sumo(
-        networks[0], files("additional-files"), routes=files("route-files"), begin=begin
+        for lane in network.lanes.values()
     )
+    paved = [outline - origin for outline in network.paved]
+    return replace(file, map=Map(lanes, paved, network.drive_on), origin=origin)

@@ -202,7 +202,7 @@ class Map:
             for successor in self.successors(lane):
                 self._predecessors[successor.id].append(lane)
         self._sections: dict[str, Section] = {}
-        self.drive_on = drive_on or self._find_driving_side()
+        self.drive_on = drive_on or self.shown_side() or "right"
         self.side = SIDES[self.drive_on]
 
     def __deepcopy__(self, memo: Any) -> "Map":
@@ -273,8 +273,8 @@ class Map:
             found[last] = same
         return list(found.items())[1:]
 
-    def _find_driving_side(self) -> str:
-        """Traffic keeps right if most oncoming lanes lie to the left."""
+    def shown_side(self) -> str | None:
+        """Traffic keeps right if most oncoming lanes lie to the left. None if there are none."""
         driving = [lane for lane in self.lanes.values() if lane.kind == "driving"]
         votes = [
             way * lane.length
@@ -286,7 +286,7 @@ class Map:
         if not votes:  # the carriageways are apart
             longest = sorted(driving, key=lambda lane: -lane.length)[:_MOST_PROBED]
             votes = [self._way_to_oncoming(lane) * lane.length for lane in longest]
-        return "left" if sum(votes) < 0.0 else "right"
+        return None if not any(votes) else "left" if sum(votes) < 0.0 else "right"
 
     def _way_to_oncoming(self, lane: Lane) -> int:
         """Where the oncoming lane nearest to a lane's middle is: left (1), right (-1) or 0."""

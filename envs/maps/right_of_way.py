@@ -17,7 +17,8 @@ _LATE_LINE = 5.0  # m by which a line may lie past the beginning of a conflict t
 _MOST_LANES = 32  # between a line and its conflict
 _RANKS = {"priority": 1, "stop": -1, "give_way": -1}
 _MERGING, _OPPOSING = math.radians(30.0), math.radians(135.0)  # between two approaches
-_RING = 250.0  # m round the largest roundabout
+_RING_RADIUS, _RING_PIECE = 50.0, 8.0  # m of the largest roundabout, and of a straight piece in one
+_SINGLE_TRACK = 15.0  # m that opposite directions share, from which either may have to wait
 _IN_USE = ("driving", "bus", "cycle", "crosswalk")
 
 
@@ -137,6 +138,10 @@ def settle_right_of_way(network: Map, stated: Collection[tuple[str, str]] = ()) 
         if len(lights) == 2 and not lights[0].is_open_with(lights[1]):
             continue
         keys = one.lane.id, other.lane.id
+        if _is_single_track(one, other):
+            yields[one.lane].append(other.lane.id)
+            yields[other.lane].append(one.lane.id)
+            continue
         order = (
             (other.lane.kind == "crosswalk") - (one.lane.kind == "crosswalk")
             or (keys[::-1] in stated) - (keys in stated)
@@ -152,6 +157,14 @@ def settle_right_of_way(network: Map, stated: Collection[tuple[str, str]] = ()) 
             stop._replace(depth=max(stop.depth, depths.get((lane, stop), 0.0)))
             for stop in lane.stop_lines
         )
+
+
+def _is_single_track(one: Party, other: Party) -> bool:
+    """Whether two lanes run against each other on the same tarmac."""
+    ours, theirs = (p.lane.heading_at((p.start + p.end) / 2) for p in (one, other))
+    return (
+        one.end - one.start > _SINGLE_TRACK and abs(wrap_angle(ours - theirs)) > math.pi - _MERGING
+    )
 
 
 def _signed(party: Party) -> tuple[Lane, str | None]:
@@ -173,14 +186,18 @@ def _by_custom(network: Map, one: Party, other: Party) -> int:
 
 def _is_in_ring(network: Map, lane: Lane) -> bool:
     """Whether a lane leads round a roundabout, and so soon back to itself."""
-    reached, stack = {lane: lane.length}, [lane]
+
+    def bends_round(lane: Lane) -> bool:
+        return lane.length < _RING_PIECE or network.side * lane.angle > lane.length / _RING_RADIUS
+
+    reached, stack = {lane: lane.length}, [lane] if bends_round(lane) else []
     while stack:
         last = stack.pop()
         for after in network.successors(last):
             if after is lane:
                 return True
             distance = reached[last] + after.length
-            if distance < reached.get(after, _RING) and after.turn != "back":
+            if distance < reached.get(after, math.tau * _RING_RADIUS) and bends_round(after):
                 reached[after] = distance
                 stack.append(after)
     return False

@@ -69,13 +69,14 @@ def _as_utf8(content: bytes) -> bytes:
     return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace").encode()
 
 
-def root_of(path: Path) -> str:
-    """The name of a file's root element."""
+def root_element(path: Path) -> Element:
+    """A file's root element, for its name and its attributes."""
     parser: ElementTree.XMLPullParser = ElementTree.XMLPullParser(["start"])
     try:
         parser.feed(read_xml(path, head_only=True))
         for _, element in parser.read_events():  # type: ignore[misc]
-            return element.tag.rpartition("}")[2]  # type: ignore[union-attr]
+            assert isinstance(element, Element)
+            return Element(element.tag.rpartition("}")[2], element.attrib)
     except ElementTree.ParseError as error:
         raise MapError(f"it is not XML: {error}") from None
     raise MapError("it is empty, or not XML")
@@ -108,8 +109,12 @@ def text_of(element: Element, attribute: str, default: str = "") -> str:
 
 def number_of(element: Element, attribute: str, default: float | None = None) -> float:
     """The finite number in an attribute. Without a default, the attribute is required."""
-    text = text_of(element, attribute)
-    if not text and default is not None:
+    try:  # a large file has millions of numbers, so the usual case comes first
+        if abs(value := float(element.attrib[attribute])) <= _FURTHEST:
+            return value
+    except (KeyError, ValueError):
+        pass
+    if not (text := text_of(element, attribute)) and default is not None:
         return default
     name = " ".join(filter(None, (element.tag, element.get("id"))))
     return finite(text, f"the {attribute} of a <{name:.40}>")

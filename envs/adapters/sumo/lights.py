@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...maps.from_sumo import Program
+from ...maps.from_sumo.programs import Program
 
 _MOMENT = 1e-6  # s
 
@@ -26,4 +26,5 @@ class Lights:
             into = (time - program.offset + _MOMENT) % ends[-1]
             phase = int(ends.searchsorted(into, "right"))
             self._api.trafficlight.setRedYellowGreenState(key, program.phases[phase][1])
-            self._changes[index] = time + _MOMENT + ends[phase] - into
+            if not program.is_scheduled:  # else SUMO may take the light back in any step
+                self._changes[index] = time + _MOMENT + ends[phase] - into

@@ -7,7 +7,7 @@ import tempfile
 import threading
 import time
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -36,21 +36,28 @@ class Sumo:
     """One SUMO for one map. `api` has TraCI's domains, such as `api.vehicle`."""
 
     def __init__(self, file: MapFile, dt: float) -> None:
-        assert file.network is not None
+        assert file.sumo is not None
+        configuration = file.sumo
+        self.owner = os.getpid()  # a forked process cannot use it, and must leave it alone
         self.api: Any = None
         self._folder = Path(tempfile.mkdtemp(prefix="mipdm-gym-sumo-"))
         self._log = self._folder / "errors.log"
-        self._remove_folder = weakref.finalize(self, shutil.rmtree, self._folder, True)
+        self._remove_folder = self._finalizer(shutil.rmtree, self._folder, True)
         self._stop: Any = None
         self._errors: tuple[type[Exception], ...] = (OSError,)
         # The copy is free of the byte-order marks and blanks that we accept and SUMO does not.
         network = self._folder / "network.net.xml"
-        network.write_bytes(read_xml(file.network))
-        self._arguments = [*_OPTIONS.split(), "--step-length", str(dt), "--begin", str(file.begin)]
+        network.write_bytes(read_xml(configuration.network))
+        self._arguments = [*_OPTIONS.split(), *configuration.options, "--step-length", str(dt)]
+        self._arguments += ["--begin", str(configuration.begin)]
         self._arguments += ["--net-file", str(network), "--error-log", str(self._log)]
-        for option, paths in (("--additional-files", file.additional), ("-r", file.routes)):
+        for option, paths in (("-a", configuration.additional), ("-r", configuration.routes)):
             if paths:
                 self._arguments += [option, ",".join(map(self._plain, paths))]
+
+    def _finalizer(self, action: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
+        """It acts once: when it is called, or else when this object goes."""
+        return weakref.finalize(self, _act_if_owner, self.owner, action, *arguments)
 
     def _plain(self, path: Path) -> str:
         """A path that SUMO takes as it is, which may be that of a copy."""
@@ -77,7 +84,7 @@ class Sumo:
         except BaseException:
             _LIBRARY_IN_USE.release()
             raise
-        self._stop = weakref.finalize(self, _close_library, library)
+        self._stop = self._finalizer(_close_library, library)
         self._errors = (OSError, library.TraCIException, library.FatalTraCIError)
         library.start(["sumo", *arguments])
         self.api = library
@@ -89,7 +96,7 @@ class Sumo:
         port, quiet = sumolib.miscutils.getFreeSocketPort(), subprocess.DEVNULL
         command = [program, *arguments, "--remote-port", str(port)]
         self.process = subprocess.Popen(command, env=variables, stdout=quiet, stderr=quiet)
-        self._stop = weakref.finalize(self, _end_process, self.process, os.getpid())
+        self._stop = self._finalizer(_end_process, self.process)
         deadline = time.monotonic() + _START_TIME
         while self.api is None:
             try:
@@ -129,7 +136,11 @@ def _close_library(library: Any) -> None:
     _LIBRARY_IN_USE.release()
 
 
-def _end_process(process: subprocess.Popen, owner: int) -> None:
-    if os.getpid() == owner:  # a forked worker must not end its parent's SUMO
-        process.kill()
-        process.wait()
+def _end_process(process: subprocess.Popen) -> None:
+    process.kill()
+    process.wait()
+
+
+def _act_if_owner(owner: int, action: Callable[..., Any], *arguments: Any) -> None:
+    if os.getpid() == owner:
+        action(*arguments)

@@ -47,17 +47,18 @@ class _Rules(NamedTuple):
     may_cross: tuple[bool, bool]  # the markings towards a higher number, and towards a lower
 
 
-def strips_of(road: Road, cuts: Iterable[float]) -> list[Strip]:
+def strips_of(road: Road, cuts: Iterable[float], is_crosswalk: bool) -> list[Strip]:
     """A lane's id is that of its road, its part of that road and its number, as in "12/0/-1".
 
-    `cuts` are further places where a part has to begin.
+    `cuts` are further places where a part has to begin. What is no part of the carriageway is
+    left out, unless the road is a crosswalk.
     """
     strips: list[Strip] = []
     part = 0
     for index, section in enumerate(road.sections):
         if section.end - section.start >= _HAIR:
             for start, end in pairwise(_cuts(road, section, cuts)):
-                lanes = _lanes(road, section, start, end, f"{road.id}/{part}")
+                lanes = _lanes(road, section, start, end, f"{road.id}/{part}", is_crosswalk)
                 strips += [Strip(lane, spec, index, start, end) for spec, lane in lanes.items()]
                 part += 1
     return strips
@@ -137,16 +138,21 @@ def _cuts(road: Road, section: Section, further: Iterable[float]) -> list[float]
 
 
 def _lanes(
-    road: Road, section: Section, start: float, end: float, name: str
+    road: Road, section: Section, start: float, end: float, name: str, is_crosswalk: bool
 ) -> dict[LaneSpec, Lane]:
     s = _stations(start, end)
     points, ahead = road.line.at(s)
     banking, elevation = road.banking(s), road.elevation(s)
     leftwards, rise = 1j * ahead * np.cos(banking), np.sin(banking)
     rules, lanes = _rules(road, section, 0.5 * (start + end)), {}
+    last: LaneSpec | None = None  # the lane to the right
     for number, (right, left) in sorted(edges_of(road, section, s).items()):
         spec, (kind, limit, motorway, _), width = section.lanes[number], rules[number], left - right
+        kind = "crosswalk" if is_crosswalk else kind
         if width.max() < _HAIR:
+            continue
+        if kind == "sidewalk":
+            last = None
             continue
         across = np.array([left, 0.5 * (left + right), right])
         lines = points + leftwards * across
@@ -161,15 +167,11 @@ def _lanes(
             )
             lane.is_taper = not road.in_junction and width[len(s) // 2] < NARROWEST
             lanes[spec] = lane
-    for (low, right_lane), (high, left_lane) in pairwise(lanes.items()):
-        for spec, lane, other, way in (
-            (low, right_lane, left_lane, 1),
-            (high, left_lane, right_lane, -1),
-        ):
-            link = Neighbour(
-                other.id, low.forward == high.forward, rules[spec.number].may_cross[way < 0]
-            )
-            lane.set_neighbour(way if spec.forward else -way, link)
+            for own, other, way in ((last, spec, 1), (spec, last, -1)) if last else ():
+                may_cross = rules[own.number].may_cross[way < 0]
+                link = Neighbour(lanes[other].id, own.forward == other.forward, may_cross)
+                lanes[own].set_neighbour(way if own.forward else -way, link)
+            last = spec
     return lanes
 
 

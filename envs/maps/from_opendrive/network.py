@@ -26,14 +26,18 @@ def read_opendrive(content: bytes, ignored: set[str]) -> tuple[Map, dict[str, St
     """The map, and SUMO's names for its lanes. `ignored` collects what we cannot follow."""
     roads, junctions, controllers = _read_elements(content, ignored)
     posts = read_posts(roads.values(), ignored)
-    strips = {key: strips_of(road, cuts_for(road, posts[key])) for key, road in roads.items()}
+    footpaths = {text_of(one, "crossingRoad") for j in junctions for one in j.findall("crossPath")}
+    strips = {
+        key: strips_of(road, cuts_for(road, posts[key]), key in footpaths)
+        for key, road in roads.items()
+    }
     link_lanes(roads, strips, junctions, ignored)
     names: dict[str, Stretch] = {}
-    footpaths = {text_of(one, "crossingRoad") for j in junctions for one in j.findall("crossPath")}
     for key, road in roads.items():
         if road.in_junction:
             strips[key] = whole_movements(strips[key])
-            _mark_movements(strips[key], key in footpaths)
+            for strip in strips[key]:
+                strip.lane.movement = strip.lane.turn
         else:
             names.update(sumo_names(road, strips[key]))
     lanes = [strip.lane for own in strips.values() for strip in own]
@@ -84,14 +88,6 @@ def _read_elements(
         raise MapError("it has no roads")
     check_span(np.vstack([road.line.corners for road in roads.values()]))
     return roads, junctions, controllers
-
-
-def _mark_movements(strips: list[Strip], is_footpath: bool) -> None:
-    for lane in (strip.lane for strip in strips):
-        if is_footpath:
-            lane.kind = "crosswalk"
-        elif lane.kind != "sidewalk":
-            lane.movement = lane.turn
 
 
 def _driving_side(roads: dict[str, Road], ignored: set[str]) -> str:

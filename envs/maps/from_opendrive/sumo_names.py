@@ -15,7 +15,7 @@ _COUNTED = {
     *("driving", "stop", "restricted", "parking", "entry", "exit", "offramp", "onramp"),
     *("roadworks", "tram", "rail", "mwyentry", "mwyexit", "bidirectional"),
 }
-_LEAST_PART = 0.1  # m
+_LEAST_PART = 0.6  # m
 _INSIDE = 0.6  # m within a part at which its ends are looked up
 
 
@@ -45,7 +45,7 @@ def _counted(section: Section) -> list[int]:
 
 def _splits(road: Road, section: Section) -> list[float]:
     """It splits a section where a lane's speed changes, and where a lane becomes too narrow."""
-    if section.end - section.start < _LEAST_PART:
+    if section.end - section.start < _LEAST_PART and len(road.sections) > 1:
         return []
     numbers, splits = _counted(section), [section.start]
     speeds = (s for number in numbers for s in section.lanes[number].limits.places)

@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from mipdm_gym.scene import FAR
 
 from ...maps import graph
+from ...maps.conflicts import Places
 from ...maps.graph import Map, MapError
 from ...maps.lines import distances_along
 from ...maps.tracing import MOTORWAY_SPEED, TOWN_SPEED
@@ -34,7 +35,6 @@ _SITE_SPACING, _SITE_MARGIN = 10.0, 5.0  # m between sites, and from a lane's en
 _LEAST_EXIT = 30.0  # m that a lane which ends must have, for traffic to change out of it
 _SMALL_RING = 400.0  # m round
 _TURN_SHARE = 0.6  # of the traffic that goes straight on
-_RANKS = {"priority": 2, "light": 2, "give_way": 0, "stop": 0}
 
 
 class Network(NamedTuple):
@@ -55,8 +55,8 @@ def compile_network(network: Map) -> Network:
     records = Lane.zeros(len(lanes))
     records["in_junction"] = [lane.movement is not None for lane in lanes]
     points, samples = _sample(lanes, records)
-    ranks = _write_lines(network, lanes, index, records)
-    write_foes(network, lanes, records, ranks, samples)
+    _write_lines(lanes, index, records)
+    write_foes(network, lanes, records, samples)
     traps = _write_links(lanes, index, records)
     grids, cells, sites = _sites(lanes, records, points, traps)
     return Network(records, points, grids, cells, sites, index)
@@ -105,7 +105,13 @@ def _sample(lanes: list[graph.Lane], records: np.ndarray) -> tuple[np.ndarray, S
     cost = 2.0 * _SLOWING * s + owners * (squared.max() + 2.0 * _SLOWING * lengths.max())
     squared = np.minimum.accumulate((squared + cost)[::-1])[::-1] - cost
     points["speed"] = np.sqrt(np.maximum(squared, 4.0))
-    return points, Samples(places, owners, s, before + after, curvature)
+    heights = np.concatenate(
+        [
+            lane.height_at(np.linspace(0.0, lane.length, n))
+            for lane, n in zip(lanes, counts, strict=True)
+        ]
+    )
+    return points, Samples(Places(places, heights), owners, s, before + after, curvature)
 
 
 def _write_links(lanes: list[graph.Lane], index: dict[str, int], records: np.ndarray) -> set[int]:
@@ -194,11 +200,8 @@ def _closed_rings(lanes: list[graph.Lane], onward: list[list[int]]) -> set[int]:
     return {k for k in np.flatnonzero(is_ring[groups]).tolist() if lanes[k].kind == "driving"}
 
 
-def _write_lines(
-    network: Map, lanes: list[graph.Lane], index: dict[str, int], records: np.ndarray
-) -> list[int]:
-    """A line belongs to the lane that it leads into. Return how each lane's sign ranks it."""
-    ranks = [1] * len(lanes)
+def _write_lines(lanes: list[graph.Lane], index: dict[str, int], records: np.ndarray) -> None:
+    """A line belongs to the lane that it leads into."""
     lines = records["line"]
     for lane in lanes:
         for stop in lane.stop_lines:
@@ -206,7 +209,6 @@ def _write_lines(
             if stop.onto is None and stop.along < 0.5 * lane.length:
                 keys, s = [lane.id], stop.along
             for number in (index[key] for key in keys if key in index):
-                ranks[number] = _RANKS.get(stop.control, 1)
                 lines["s"][number], lines["must_stop"][number] = s, stop.control == "stop"
                 if stop.signal:
                     reds = stop.signal.red_phases()
@@ -216,7 +218,6 @@ def _write_lines(
                     lines["cycle"][number] = stop.signal.cycle if stop.signal.opens else 4 * FAR
                     lines["end_red"][number] = len(reds)
                     records["red_phases"][number, : len(reds)] = reds
-    return ranks
 
 
 def _sites(

@@ -2,14 +2,16 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ...maps import graph
+from ...maps.conflicts import Places, near_pairs
 from ...maps.graph import Map, MapError
+from ...maps.right_of_way import precedence, sign_before, turns_across
 from .records import MAX_FOES
 
 
@@ -29,13 +31,14 @@ _LINKED = 8.0  # m along the graph within which lanes are the same way, not foes
 _MOUTH = 10.0  # m at the start of a road whose conflicts belong to the lanes that lead into it
 _AT_LINE = 4.0  # m from a road's end within which a lorry that swings wide is no conflict
 _SKEW = 6.0  # m of difference in s from which two branches meet again, rather than part
+_BLOCK = 20_000  # points whose pairs are in memory at once
 _MARGIN = 1.0  # m after the last point of a conflict
 
 
 class Samples(NamedTuple):
     """Evenly spaced points of all the lanes."""
 
-    places: np.ndarray  # complex
+    places: Places
     lanes: np.ndarray  # the index of each one's lane
     s: np.ndarray  # m along that lane
     directions: np.ndarray  # complex, of any length
@@ -43,18 +46,17 @@ class Samples(NamedTuple):
 
 
 def write_foes(
-    network: Map, lanes: list[graph.Lane], records: np.ndarray, ranks: list[int], samples: Samples
+    network: Map, lanes: list[graph.Lane], records: np.ndarray, samples: Samples
 ) -> None:
     """Fill in the foes of each `Lane` record, and where traffic waits for them."""
     foes: list[list[tuple[Any, ...]]] = [[] for _ in lanes]
     entries = np.full(len(lanes), math.inf)
-    for (own, other), (start, end, wide_end, skew) in _conflicts(
-        network, lanes, records, samples
-    ).items():
+    conflicts = _conflicts(network, lanes, records, samples)
+    for (own, other), (start, end, wide_end, skew) in conflicts.items():
         if skew < _SKEW and _branch(network, lanes[own], lanes[other]):
             foes[own].insert(0, (other, end, wide_end, True, False, False))
             continue
-        first, second = (lanes[own], ranks[own]), (lanes[other], ranks[other])
+        first, second = (lanes[own], start), (lanes[other], conflicts[other, own][0])
         priority = _yields(network, first, second), _yields(network, second, first)
         foes[own].append((other, end, wide_end, False, *priority))
         entries[own] = min(entries[own], start)
@@ -86,18 +88,19 @@ def _conflicts(
     is_fed = np.array([bool(numbers) for numbers in before])[samples.lanes]
     parts = 2 * samples.lanes + (on_road & is_fed & (samples.s < _MOUTH) & (to_end > _MOUTH))
 
-    a, b, is_narrow = _touching(samples, _bends(before, records, samples), walking)
     at_line = on_road & (to_end < _AT_LINE)
-    kept = is_narrow | ~((at_line[a] & ~on_road[b]) | (at_line[b] & ~on_road[a]))
     off_road = np.array([lane.kind == "sidewalk" for lane in lanes])[samples.lanes]
-    kept &= ~(off_road[a] | off_road[b])
-    a, b, is_narrow = a[kept], b[kept], is_narrow[kept]
-    keys, groups = np.unique(parts[a] * 2 * len(lanes) + parts[b], return_inverse=True)
-    starts, ends, wide_ends, skews = np.outer((1, -1, -1, -1), np.full(len(keys), math.inf))
-    np.minimum.at(starts, groups, samples.s[a])
-    np.maximum.at(ends, groups[is_narrow], samples.s[b[is_narrow]] + _MARGIN)
-    np.maximum.at(wide_ends, groups, samples.s[b] + _MARGIN)
-    np.maximum.at(skews, groups, abs(samples.s[a] - samples.s[b]))
+    blocks = []
+    for a, b, is_narrow in _touching(samples, _bends(before, records, samples), walking):
+        kept = is_narrow | ~((at_line[a] & ~on_road[b]) | (at_line[b] & ~on_road[a]))
+        kept &= ~(off_road[a] | off_road[b])
+        a, b, is_narrow = a[kept], b[kept], is_narrow[kept]
+        own_s, their_s = samples.s[a], samples.s[b]
+        end = np.where(is_narrow, their_s + _MARGIN, -math.inf)
+        values = np.array([-own_s, end, their_s + _MARGIN, abs(own_s - their_s)])
+        blocks.append(_greatest(parts[a] * 2 * len(lanes) + parts[b], values))
+    keys, spans = _greatest(*map(np.hstack, zip(*blocks, strict=True)))
+    spans[0] *= -1.0
 
     soon = [{index.get(key) for key in _soon_after(network, lane)} for lane in lanes]
 
@@ -111,8 +114,7 @@ def _conflicts(
         return [(number, lanes[number].length) for number in before[part // 2]]
 
     found: dict[tuple[int, int], list[float]] = defaultdict(lambda: [math.inf, *[-math.inf] * 3])
-    spans = np.column_stack([starts, ends, wide_ends, skews]).tolist()
-    for key, (start, end, wide_end, skew) in zip(keys.tolist(), spans, strict=True):
+    for key, (start, end, wide_end, skew) in zip(keys.tolist(), spans.T.tolist(), strict=True):
         own, other = divmod(key, 2 * len(lanes))
         if are_one_way(own // 2, other // 2):
             continue
@@ -128,6 +130,15 @@ def _conflicts(
     return found
 
 
+def _greatest(keys: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct keys, and for each the greatest of its values in each row."""
+    distinct, groups = np.unique(keys, return_inverse=True)
+    greatest = np.full((len(values), len(distinct)), -math.inf)
+    for row, own in zip(greatest, values, strict=True):
+        np.maximum.at(row, groups, own)
+    return distinct, greatest
+
+
 def _branch(network: Map, lane: graph.Lane, other: graph.Lane) -> bool:
     return any(before in network.predecessors(other) for before in network.predecessors(lane))
 
@@ -138,38 +149,44 @@ def _bends(before: list[list[int]], records: np.ndarray, samples: Samples) -> np
     earlier, later = records[["first_point", "point_count"]][np.array(links, int).reshape(-1, 2).T]
     lasts, firsts = earlier["first_point"] + earlier["point_count"] - 1, later["first_point"]
     kinks = np.angle(samples.directions[firsts] * samples.directions[lasts].conj()) / _OVERHANG
-    rows = np.arange(len(samples.s))
-    near = np.clip(rows + np.arange(-_OVERHANG, _OVERHANG + 1)[:, None], 0, len(rows) - 1)
+    same_lane = np.diff(samples.lanes) == 0
     bends = np.outer((1.0, -1.0), samples.curvature).clip(0.0)
     for side, way in zip(bends, (1.0, -1.0), strict=True):
         np.maximum.at(side, np.append(lasts, firsts), np.tile(way * kinks, 2))
-        side[:] = (side[near] * (samples.lanes[near] == samples.lanes)).max(axis=0)
+        for _ in range(_OVERHANG):
+            onward, back = side[:-1] * same_lane, side[1:] * same_lane
+            side[1:] = np.maximum(side[1:], onward)
+            side[:-1] = np.maximum(side[:-1], back)
     return bends.clip(None, _SHARPEST)
 
 
 def _touching(
     samples: Samples, bends: np.ndarray, walking: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """The pairs of points, each way round, at which lorries could touch, and whether cars could."""
     leftward, rightward = bends * ~walking
-    places = np.column_stack([samples.places.real, samples.places.imag])
-    tree, bent = KDTree(places, balanced_tree=False), np.flatnonzero(leftward + rightward > _SLIGHT)
-    furthest = 2 * (_LORRY.straight + _LORRY.outside * _SHARPEST)
-    wide = KDTree(places[bent]).sparse_distance_matrix(tree, furthest, output_type="ndarray")
-    pairs = tree.query_pairs(2 * _LORRY.straight, output_type="ndarray")
-    a, b = np.append(pairs[:, 0], bent[wide["i"]]), np.append(pairs[:, 1], wide["j"])
-    apart = (samples.lanes[a] != samples.lanes[b]) & ~(walking[a] & walking[b])
-    a, b = a[apart], b[apart]
-    between = samples.places[b] - samples.places[a]
-    spare = np.tile(abs(between), (2, 1))
-    for point, towards in ((a, between), (b, -between)):
-        to_left = (towards * samples.directions[point].conj()).imag > 0.0
-        inner = np.where(to_left, leftward[point], rightward[point])
-        outer = np.where(to_left, rightward[point], leftward[point])
-        for room, sweep in zip(spare, (_CAR, _LORRY), strict=True):
-            room -= sweep.straight + np.maximum(sweep.inside * inner, sweep.outside * outer)
-    a, b, is_narrow = (values[spare[1] < 0.0] for values in (a, b, spare[0] < 0.0))
-    return np.append(a, b), np.append(b, a), np.tile(is_narrow, 2)
+    places, furthest = samples.places, 2 * (_LORRY.straight + _LORRY.outside * _SHARPEST)
+    for first in range(0, len(walking), _BLOCK):
+        rows = slice(first, first + _BLOCK)
+        bent = first + np.flatnonzero(leftward[rows] + rightward[rows] > _SLIGHT)
+        wide = near_pairs(places[bent], places, furthest)
+        pairs = near_pairs(
+            places if len(walking) <= _BLOCK else places[rows], places, 2 * _LORRY.straight
+        )
+        pairs = pairs[first + pairs["i"] < pairs["j"]]
+        a, b = np.append(first + pairs["i"], bent[wide["i"]]), np.append(pairs["j"], wide["j"])
+        apart = (samples.lanes[a] != samples.lanes[b]) & ~(walking[a] & walking[b])
+        a, b = a[apart], b[apart]
+        between = places.points[b] - places.points[a]
+        spare = np.tile(abs(between), (2, 1))
+        for point, towards in ((a, between), (b, -between)):
+            to_left = (towards * samples.directions[point].conj()).imag > 0.0
+            inner = np.where(to_left, leftward[point], rightward[point])
+            outer = np.where(to_left, rightward[point], leftward[point])
+            for room, sweep in zip(spare, (_CAR, _LORRY), strict=True):
+                room -= sweep.straight + np.maximum(sweep.inside * inner, sweep.outside * outer)
+        a, b, is_narrow = (values[spare[1] < 0.0] for values in (a, b, spare[0] < 0.0))
+        yield np.append(a, b), np.append(b, a), np.tile(is_narrow, 2)
 
 
 def _soon_after(network: Map, lane: graph.Lane) -> set[str]:
@@ -185,10 +202,14 @@ def _soon_after(network: Map, lane: graph.Lane) -> set[str]:
     return found
 
 
-def _yields(network: Map, own: tuple[graph.Lane, int], foe: tuple[graph.Lane, int]) -> bool:
-    """By the source's word; else by the signs, and then a turn across traffic yields."""
-    (lane, rank), (other, other_rank) = own, foe
+def _yields(network: Map, own: tuple[graph.Lane, float], foe: tuple[graph.Lane, float]) -> bool:
+    """As the map states it; else by the signs before these places, then a turn across yields."""
+    lane, other = own[0], foe[0]
     if lane.yields_to is not None:
         return other.id in lane.yields_to
-    across = ("back", "left" if network.side > 0 else "right")
-    return (rank, lane.turn not in across) < (other_rank, other.turn not in across)
+    order = precedence(
+        network, (lane, sign_before(network, *own)), (other, sign_before(network, *foe))
+    )
+    return (
+        turns_across(network, lane) > turns_across(network, other) if order is None else order > 0
+    )

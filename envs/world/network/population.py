@@ -70,7 +70,8 @@ def thin_out(
     for index in range(episode.count - 1, -1, -1):
         user = users[index]
         if user.path_count > 0:
-            gone = user.path_count == 1 and user.s > lanes[int(user.path[0])].length
+            front = user.s + 0.5 * user.length
+            gone = user.path_count == 1 and front > lanes[int(user.path[0])].length
             if gone or distance_to_egos(egos, users, user.x, user.y) > settings.radius + _LINGERING:
                 remove(episode, egos, users, index)
 
