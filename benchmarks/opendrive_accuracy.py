@@ -37,7 +37,7 @@ def errors(path: Path, waypoints: list[tuple[str, float, float, float]]) -> np.n
             by_road[lane.id.partition("/")[0]].append(lane)
     found = []
     for road, x, y, z in waypoints:
-        # A road of under 2 cm has no lanes of its own.
+        # A road of under 1 mm has no lanes of its own.
         lanes = by_road[road] or [lane for own in by_road.values() for lane in own]
         point = shapely.Point(x, y)
         distances = shapely.distance([lane.line for lane in lanes], point)

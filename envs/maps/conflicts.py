@@ -3,6 +3,7 @@
 `right_of_way` says who goes first there.
 """
 
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
@@ -73,26 +74,34 @@ def overlaps_of(network: Map, lane: Lane) -> list[Overlap]:
     """The lanes that cross or join a lane, rather than branch off, and the areas shared."""
     known = _OVERLAPS.setdefault(network, {})
     if lane not in known:
-        section = network.section(lane)
-        feeders = {before for own in section.own for before in network.predecessors(own)}
-        linked = {*section.lanes, *network.predecessors(lane), *network.successors(lane)}
-        core = lane.polygon.buffer(-_LEAST_OVERLAP)
-        known[lane] = [
-            overlap
-            for other in network.touching(core)
-            if other not in linked and other.kind != "sidewalk"
-            if other.reverse_of is None and other.id != lane.reverse_of
-            if feeders.isdisjoint(network.predecessors(other))
-            if (overlap := _overlap(network, lane, core, other))
-        ]
+        known[lane] = list(find_overlaps(network, lane, lambda other: True))
     return known[lane]
 
 
-def _overlap(network: Map, lane: Lane, core: Any, other: Lane) -> Overlap | None:
+def find_overlaps(network: Map, lane: Lane, counts: Callable[[Lane], bool]) -> Iterator[Overlap]:
+    """The same, only with the other lanes that count, and not remembered."""
+    section = network.section(lane)
+    feeders = {before for own in section.own for before in network.predecessors(own)}
+    linked = {*section.lanes, *network.predecessors(lane), *network.successors(lane)}
+    core = lane.polygon.buffer(-_LEAST_OVERLAP)
+    for other in network.touching(core):
+        if (
+            other not in linked
+            and other.kind != "sidewalk"
+            and other.reverse_of is None
+            and other.id != lane.reverse_of
+            and feeders.isdisjoint(network.predecessors(other))
+            and counts(other)
+            and (overlap := _overlap(lane, core, other))
+        ):
+            yield overlap
+
+
+def _overlap(lane: Lane, core: Any, other: Lane) -> Overlap | None:
     corners = shapely.get_coordinates(core.intersection(other.polygon))
     points = shapely.points(corners)
     along = shapely.line_locate_point(lane.line, points)
-    if network.has_heights:
+    if lane.heights.any() or other.heights.any():
         theirs = other.height_at(shapely.line_locate_point(other.line, points))
         meets = on_one_level(lane.height_at(along), theirs)
         corners, along = corners[meets], along[meets]

@@ -1,6 +1,9 @@
 """A user's map file, whatever its format. The content tells which that is."""
 
+import gc
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -51,13 +54,26 @@ def read_map_file(path: Path, drive_on: str | None = None, for_sumo: bool = True
     `for_sumo` reads the map as SUMO's traffic will drive it, and so without our pedestrians.
     """
     ignored: set[str] = set()
-    file = _read(path, drive_on, for_sumo, ignored)
+    with _without_collection():
+        file = _read(path, drive_on, for_sumo, ignored)
     if drive_on not in (None, file.map.drive_on):
         raise MapError(f"its traffic keeps {file.map.drive_on}, which drive_on cannot change")
     if ignored:
         warnings.warn(f"{path.name}: driving without {', '.join(sorted(ignored))}", stacklevel=2)
     file = _near_zero(file)
     return file if for_sumo else replace(file, map=with_pedestrians(file.map))
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Reading makes many small objects and no garbage, so Python's collector would only slow it."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _read(path: Path, drive_on: str | None, for_sumo: bool, ignored: set[str]) -> MapFile:

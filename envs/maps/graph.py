@@ -133,7 +133,8 @@ class Lane:
 
     def height_at(self, along: Any) -> Any:
         """m, at one or more distances from its start."""
-        return np.interp(along, np.linspace(0.0, self.length, len(self.heights)), self.heights)
+        count = len(self.heights)
+        return np.interp(along * ((count - 1) / self.length), np.arange(count), self.heights)
 
     def reversed(self, key: str, **changes: Any) -> "Lane":
         """The same tarmac in the other direction, still without links and lines."""
@@ -335,7 +336,9 @@ def check_span(points: np.ndarray) -> None:
 
 def distinct(points: np.ndarray) -> np.ndarray:
     """A polyline without the points that repeat the one before."""
-    return points[np.append(True, np.diff(distances_along(points)) > SEAM)]
+    steps = points[1:] - points[:-1]
+    is_apart = np.hypot(steps[:, 0], steps[:, 1]) > SEAM
+    return points if is_apart.all() else points[np.append(True, is_apart)]
 
 
 def valid(polygon: Any) -> Any:

@@ -7,9 +7,7 @@ from typing import NamedTuple
 
 import shapely
 
-from mipdm_gym.road import wrap_angle
-
-from .conflicts import Overlap, overlaps_of
+from .conflicts import Overlap, find_overlaps
 from .graph import Lane, Map, StopLine
 
 SIGN_REACH = 40.0  # m before a conflict within which a sign or a light rules it
@@ -94,14 +92,16 @@ def precedence(
 
 def meetings(network: Map) -> Iterator[tuple[Party, Party]]:
     """Each pair of lanes in use that cross or join, once."""
-    seen = set()
-    for lane in network.lanes.values():
-        for overlap in overlaps_of(network, lane) if _is_in_use(lane) else ():
-            other = overlap.lane
-            on_foot = lane.kind == other.kind == "crosswalk"
-            if _is_in_use(other) and not on_foot and (other, lane) not in seen:
-                seen.add((lane, other))
-                yield _party(network, lane, overlap), _party(network, other, overlap)
+    seen: set[tuple[Lane, Lane]] = set()
+
+    def counts(lane: Lane, other: Lane) -> bool:
+        on_foot = lane.kind == other.kind == "crosswalk"
+        return _is_in_use(other) and not on_foot and (other, lane) not in seen
+
+    for lane in filter(_is_in_use, network.lanes.values()):
+        for overlap in find_overlaps(network, lane, partial(counts, lane)):
+            seen.add((lane, overlap.lane))
+            yield _party(network, lane, overlap), _party(network, overlap.lane, overlap)
 
 
 def _is_in_use(lane: Lane) -> bool:
@@ -118,7 +118,7 @@ def _party(network: Map, lane: Lane, overlap: Overlap) -> Party:
 
 def are_opposed(one: Party, other: Party) -> bool:
     """Whether two come from opposite sides of their junction."""
-    return abs(wrap_angle(one.heading - other.heading)) > _OPPOSING
+    return abs(math.remainder(one.heading - other.heading, math.tau)) > _OPPOSING
 
 
 def settle_right_of_way(network: Map, stated: Collection[tuple[str, str]] = ()) -> None:
@@ -163,7 +163,8 @@ def _is_single_track(one: Party, other: Party) -> bool:
     """Whether two lanes run against each other on the same tarmac."""
     ours, theirs = (p.lane.heading_at((p.start + p.end) / 2) for p in (one, other))
     return (
-        one.end - one.start > _SINGLE_TRACK and abs(wrap_angle(ours - theirs)) > math.pi - _MERGING
+        one.end - one.start > _SINGLE_TRACK
+        and abs(math.remainder(ours - theirs, math.tau)) > math.pi - _MERGING
     )
 
 
@@ -173,7 +174,7 @@ def _signed(party: Party) -> tuple[Lane, str | None]:
 
 def _by_custom(network: Map, one: Party, other: Party) -> int:
     """1 if the other goes first where no sign decides, and else -1."""
-    angle = network.side * wrap_angle(other.heading - one.heading)
+    angle = network.side * math.remainder(other.heading - one.heading, math.tau)
     if are_opposed(one, other):
         across = turns_across(network, one.lane) - turns_across(network, other.lane)
         if across:

@@ -84,22 +84,26 @@ def root_element(path: Path) -> Element:
 
 def top_elements(content: bytes, name: str = "its XML") -> Iterator[Element]:
     """The children of the root in turn, without namespaces. The whole tree is never in memory."""
-    parser: ElementTree.XMLPullParser = ElementTree.XMLPullParser(["start", "end"])
-    path: list[Element] = []
+    builder = ElementTree.TreeBuilder()
+    holder = builder.start("", {})  # the root becomes its child, and so can be read while it grows
+    parser = ElementTree.XMLParser(target=builder)
     try:
         for start in range(0, len(content), _PIECE):
             parser.feed(content[start : start + _PIECE])
-            for event, element in parser.read_events():  # type: ignore[misc]
-                assert isinstance(element, Element)
-                if event == "start":
-                    element.tag = element.tag.rpartition("}")[2]
-                    path.append(element)
-                elif path.pop() is not None and len(path) == 1:
-                    yield element
-                    path[0].remove(element)
+            yield from _take_children(holder, -1)  # the last may not be complete
         parser.close()
     except ElementTree.ParseError as error:
         raise MapError(f"{name} is broken: {error}") from None
+    yield from _take_children(holder, None)
+
+
+def _take_children(holder: Element, end: int | None) -> list[Element]:
+    children = [child for root in holder for child in root[:end]]
+    for root in holder:
+        del root[:end]
+    for element in (one for child in children if "}" in child.tag for one in child.iter()):
+        element.tag = element.tag.rpartition("}")[2]
+    return children
 
 
 def text_of(element: Element, attribute: str, default: str = "") -> str:

@@ -22,6 +22,7 @@ _KINDS: dict[str, LaneKind] = {
     "biking": "cycle",
     "bus": "bus",
 }
+_ENDS = (("start", "predecessor"), ("end", "successor"))
 _CARS = {"passengercar", "simulator", "autonomoustraffic", "throughtraffic"}
 _USUAL_LIMITS = {"rural": 100 * KMH, "lowspeed": 30 * KMH, "townplaystreet": 7 * KMH}
 # Whether a marking may be crossed by who comes from the side of its first line, and of its second.
@@ -99,7 +100,7 @@ class Road:
                 text_of(link, "elementId"),
                 text_of(link, "contactPoint"),
             )
-            for end, tag in (("start", "predecessor"), ("end", "successor"))
+            for end, tag in _ENDS
             for link in element.findall(f"link/{tag}")
         }
         self.sections = self._sections(element.findall("lanes/laneSection"), ignored)
@@ -115,7 +116,7 @@ class Road:
         for element, start, end in zip(
             elements, starts, [*starts[1:], self.line.length], strict=True
         ):
-            specs = [self._lane(lane, start, ignored) for lane in element.findall("*/lane")]
+            specs = [self._lane(lane, start, ignored) for lane in element.iter("lane")]
             lanes = {spec.number: spec for spec in specs}
             if len(lanes) < len(specs):
                 raise MapError(f"two lanes in a section of its road {self.id} have the same id")
@@ -148,10 +149,7 @@ class Road:
             Cubics(element.findall("border"), "sOffset", start),
             Steps([(s, _marking(one, number)) for s, one in placed("roadMark")], (True, True)),
             Steps([(s, speed_of(one, "max")) for s, one in placed("speed")]),
-            {
-                end: [int(number_of(link, "id")) for link in element.findall(f"link/{tag}")]
-                for end, tag in (("start", "predecessor"), ("end", "successor"))
-            },
+            {end: [int(number_of(link, "id")) for link in element.iter(tag)] for end, tag in _ENDS},
         )
 
 

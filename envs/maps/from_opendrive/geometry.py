@@ -1,7 +1,9 @@
 """A road's reference line, and the cubic polynomials of `s` that give its widths and heights."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterable
+from itertools import pairwise
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -22,23 +24,29 @@ class Cubics:
 
     def __init__(self, records: Iterable[Element], key: str = "s", base: float = 0.0) -> None:
         rows = [
-            (base + number_of(record, key, 0.0), *(number_of(record, name, 0.0) for name in "abcd"))
+            (base + number_of(record, key, 0.0), *[number_of(record, name, 0.0) for name in "abcd"])
             for record in records
         ]
-        self._rows = np.array(sorted(rows, key=lambda row: row[0])).reshape(-1, 5)
+        self._rows = sorted(rows, key=lambda row: row[0])
+        self._starts = [row[0] for row in self._rows]
 
     def __bool__(self) -> bool:
-        return bool(len(self._rows))
+        return bool(self._rows)
 
     def __call__(self, s: np.ndarray, before_first: float | None = None) -> np.ndarray:
-        """Before the first record it is `before_first`, or else the value at which that begins."""
-        if not self:
+        """At growing `s`. Before the first record it is `before_first`, or that record's `a`."""
+        if not self._rows:
             return np.zeros(len(s))
-        index = np.searchsorted(self._rows[:, 0], s, "right") - 1
-        start, a, b, c, d = self._rows[np.maximum(index, 0)].T
-        ds = np.maximum(s - start, 0.0)
-        values = a + ds * (b + ds * (c + ds * d))
-        return values if before_first is None else np.where(index < 0, before_first, values)
+        values = np.full(len(s), self._rows[0][1] if before_first is None else before_first)
+        first, end = max(bisect_right(self._starts, s[0]) - 1, 0), bisect_right(self._starts, s[-1])
+        bounds = [*s.searchsorted(self._starts[first:end]), len(s)]
+        for (start, a, b, c, d), ends in zip(self._rows[first:end], pairwise(bounds), strict=True):
+            rows = slice(*ends)
+            values[rows] = a
+            if b or c or d:
+                ds = s[rows] - start
+                values[rows] += ds * (b + ds * (c + ds * d))
+        return values
 
 
 class ReferenceLine:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..graph import NARROWEST, Lane, LaneKind, Neighbour, distinct
+from ..graph import NARROWEST, SEAM, Lane, LaneKind, Neighbour, distinct
 from ..lines import height_profile
 from .document import LaneSpec, Road, Section
 
@@ -15,7 +15,7 @@ _STEP = 0.5  # m between the places at which the lanes are worked out
 _TOLERANCE = 0.005  # m by which leaving out points may move a line
 _LONGEST_STRIDE = 40  # steps
 _SHORTEST_PART = 1.0  # m
-_HAIR = 0.02  # m; a section that is shorter, or a lane that is narrower, is left out
+_HAIR = 0.02  # m; a lane that is narrower is left out
 _MOTORWAYS = ("motorway", "townexpressway")
 
 
@@ -56,7 +56,7 @@ def strips_of(road: Road, cuts: Iterable[float], is_crosswalk: bool) -> list[Str
     strips: list[Strip] = []
     part = 0
     for index, section in enumerate(road.sections):
-        if section.end - section.start >= _HAIR:
+        if section.end - section.start > SEAM:
             for start, end in pairwise(_cuts(road, section, cuts)):
                 lanes = _lanes(road, section, start, end, f"{road.id}/{part}", is_crosswalk)
                 strips += [Strip(lane, spec, index, start, end) for spec, lane in lanes.items()]
@@ -144,34 +144,33 @@ def _lanes(
     points, ahead = road.line.at(s)
     banking, elevation = road.banking(s), road.elevation(s)
     leftwards, rise = 1j * ahead * np.cos(banking), np.sin(banking)
-    rules, lanes = _rules(road, section, 0.5 * (start + end)), {}
-    last: LaneSpec | None = None  # the lane to the right
-    for number, (right, left) in sorted(edges_of(road, section, s).items()):
-        spec, (kind, limit, motorway, _), width = section.lanes[number], rules[number], left - right
-        kind = "crosswalk" if is_crosswalk else kind
-        if width.max() < _HAIR:
-            continue
-        if kind == "sidewalk":
-            last = None
-            continue
-        across = np.array([left, 0.5 * (left + right), right])
-        lines = points + leftwards * across
-        rows, way = _rows_to_keep(lines), 1 if spec.forward else -1
-        xy = np.stack([lines.real, lines.imag], axis=-1)[::way]
-        left_bound, centre, right_bound = xy[:, rows[::way]]
-        if len(centre := distinct(centre)) > 1:
-            lane = Lane(f"{name}/{number}", left_bound, right_bound, centre, kind)
+    rules, edges = _rules(road, section, 0.5 * (start + end)), edges_of(road, section, s)
+    numbers = [n for n in sorted(edges) if is_crosswalk or rules[n].kind != "sidewalk"]
+    right, left = np.reshape([edges[n] for n in numbers], (-1, 2, len(s))).transpose(1, 0, 2)
+    across = np.stack([left, 0.5 * (left + right), right], axis=1)  # by lane, line and place
+    lines = points + leftwards * across
+    rows = _rows_to_keep(lines.reshape(-1, len(s)))
+    xy = np.stack([lines.real, lines.imag], axis=-1)
+    heights, widths = elevation + rise * across[:, 1], left - right
+    lanes: dict[LaneSpec, Lane] = {}
+    for number, shape, z, width in zip(numbers, xy, heights, widths, strict=True):
+        spec, (kind, limit, motorway, _) = section.lanes[number], rules[number]
+        way = 1 if spec.forward else -1
+        left_bound, centre, right_bound = shape[::way, rows[::way]]
+        if width.max() >= _HAIR and len(centre := distinct(centre)) > 1:
+            lane = lanes[spec] = Lane(f"{name}/{number}", left_bound, right_bound, centre)
+            lane.kind = "crosswalk" if is_crosswalk else kind
             lane.speed_limit, lane.motorway = limit, motorway
-            lane.heights = height_profile(
-                np.column_stack([xy[1], elevation + rise * across[1]])[::way]
-            )
             lane.is_taper = not road.in_junction and width[len(s) // 2] < NARROWEST
-            lanes[spec] = lane
-            for own, other, way in ((last, spec, 1), (spec, last, -1)) if last else ():
+            if z.any():
+                lane.heights = height_profile(np.column_stack([shape[1], z])[::way])
+    for low, high in pairwise(lanes):
+        between = (edges[number] for number in edges if low.number < number < high.number)
+        if all((outer - inner).max() < _HAIR for inner, outer in between):
+            for own, other, way in ((low, high, 1), (high, low, -1)):
                 may_cross = rules[own.number].may_cross[way < 0]
                 link = Neighbour(lanes[other].id, own.forward == other.forward, may_cross)
                 lanes[own].set_neighbour(way if own.forward else -way, link)
-            last = spec
     return lanes
 
 
@@ -181,7 +180,9 @@ def _rows_to_keep(lines: np.ndarray) -> np.ndarray:
     if count < 3:
         return np.arange(count)
     # A chord over k steps strays by k² / 8 times the second difference.
-    bending = abs(lines[:, 2:] - 2.0 * lines[:, 1:-1] + lines[:, :-2]).max(axis=0)
+    bending = abs(lines[:, 2:] - 2.0 * lines[:, 1:-1] + lines[:, :-2]).max(axis=0, initial=0.0)
     cost = np.maximum(np.sqrt(bending / (8.0 * _TOLERANCE)), 1.0 / _LONGEST_STRIDE)
     totals = np.floor(np.cumsum(cost))
-    return np.flatnonzero([True, *(totals > np.append(0.0, totals[:-1])), True])
+    return np.flatnonzero(
+        np.concatenate([[True, totals[0] > 0.0], totals[1:] > totals[:-1], [True]])
+    )

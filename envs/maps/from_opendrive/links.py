@@ -13,7 +13,7 @@ import numpy as np
 from ..graph import Lane, distinct
 from ..lines import distances_along, height_profile
 from ..xml_files import number_of, text_of
-from .document import Road
+from .document import Road, Section
 from .lanes import Strip
 
 _OTHER_END = {"start": "end", "end": "start"}
@@ -46,14 +46,13 @@ def link_lanes(
         for strip in sorted(own, key=lambda one: one.start if one.spec.forward else -one.start):
             end = "start" if strip.spec.forward else "end"
             chains[_End(key, strip.section, strip.spec.number, end)].append(strip.lane)
-    sections = {(entry.road, entry.section) for entry in chains}
 
     def entered(exit: _End, seen: set[_End]) -> Iterator[Lane]:
         """The lanes after an end, through any sections that are too short to have lanes."""
         for entry in joined.get(exit, ()):
             if entry in chains:
                 yield chains[entry][0]
-            elif entry[:2] not in sections and entry not in seen:
+            elif entry not in seen and _is_sliver(roads[entry.road].sections[entry.section]):
                 yield from entered(entry._replace(end=_OTHER_END[entry.end]), seen | {entry})
 
     firsts: dict[tuple[str, int, str], list[Lane]] = defaultdict(list)
@@ -70,6 +69,10 @@ def link_lanes(
         last.successors = tuple(one.id for one in near)
         if last.kind == "driving" and not last.is_taper and onward and not near:
             ignored.add(f"a link from road {entry.road} to a lane that does not begin there")
+
+
+def _is_sliver(section: Section) -> bool:
+    return section.end - section.start < _TOUCHING
 
 
 def _reverse(strip: Strip) -> Strip:
@@ -162,9 +165,10 @@ def _merged(chain: list[Strip], owners: dict[str, str], chains: dict[str, list[S
         for name in ("left", "right", "centre")
     )
     lane = replace(lanes[0], left=left, right=right, centre=centre, successors=lanes[-1].successors)
-    heights = [part.height_at(distances_along(part.centre)) for part in lanes]
-    places = np.vstack([part.centre for part in lanes])
-    lane.heights = height_profile(np.column_stack([places, np.concatenate(heights)]))
+    if any(part.heights.any() for part in lanes):
+        heights = np.concatenate([part.height_at(distances_along(part.centre)) for part in lanes])
+        places = np.vstack([part.centre for part in lanes])
+        lane.heights = height_profile(np.column_stack([places, heights]))
     lane.speed_limit = min((part.speed_limit for part in lanes if part.speed_limit), default=None)
     for way in (1, -1):  # a neighbour has to be beside it all the way
         links = [link for part in lanes if (link := part.neighbour(way))]
