@@ -2,6 +2,7 @@
 
 import subprocess
 
+from mipdm_gym.envs.maps.files import read_map_file
 from mipdm_gym.envs.maps.netconvert import sumo_program
 
 # A light in the west and a priority junction in the east, on a street that runs along the x axis.
@@ -24,6 +25,10 @@ ROUTES = """<routes>
 </routes>"""
 
 
+def lanes_of(path):
+    return read_map_file(path).map.lanes
+
+
 def netconvert(folder, *options):
     program, variables = sumo_program("netconvert")
     command = [program, "--xml-validation", "never", "--no-turnarounds", *options]
@@ -38,16 +43,32 @@ def write_network(folder, *options, allow="all"):
         for *ends, rank, limit in STREETS
         for a, b in (ends, ends[::-1])
     )
-    (folder / "nodes.xml").write_text(NODES)
+    return _build(folder, NODES, edges, options)
+
+
+def _build(folder, nodes, edges, options):
+    (folder / "nodes.xml").write_text(nodes)
     (folder / "edges.xml").write_text(f"<edges>{''.join(edges)}</edges>")
     plain = ("-n", "nodes.xml", "-e", "edges.xml", "--offset.disable-normalization")
     netconvert(folder, *plain, "-o", "town.net.xml", *options)
     return folder / "town.net.xml"
 
 
-def write_configuration(network, routes="", additional=""):
+def write_plain(folder, nodes, edges, *options, **types):
+    """Nodes are complex numbers, by their letters. The edge "ab" leads from a to b, and its value
+    is the rest of its opening tag, with any children."""
+    points = (
+        f'<node id="{key}" x="{place.real}" y="{place.imag}" type="{types.get(key, "priority")}"/>'
+        for key, place in nodes.items()
+    )
+    lines = (f'<edge id="{k}" from="{k[0]}" to="{k[1]}" {rest}</edge>' for k, rest in edges.items())
+    return _build(folder, f"<nodes>{''.join(points)}</nodes>", lines, options)
+
+
+def write_configuration(network, routes="", additional="", **options):
     files = {"route-files": routes, "additional-files": additional}
     inputs = f'<net-file value="{network.name}"/>'
+    inputs += "".join(f'<{key} value="{value}"/>' for key, value in options.items())
     for option in filter(files.get, files):
         network.with_name(f"{option}.xml").write_text(files[option])
         inputs += f'<{option} value="{option}.xml"/>'
@@ -59,6 +80,23 @@ def write_configuration(network, routes="", additional=""):
 def write_opendrive(network):
     netconvert(network.parent, "-s", network.name, "--opendrive-output", "town.xodr")
     return network.with_name("town.xodr")
+
+
+def tags(pairs):
+    return "".join(f'<tag k="{key}" v="{value}"/>' for key, value in pairs.items())
+
+
+def write_extract(folder, nodes, ways, node_tags=None):
+    """Nodes are complex numbers, in metres, by their ids. The ways have ids from 100."""
+    text = ""
+    for key, place in nodes.items():
+        degrees = f'lat="{10 + place.imag / 110_600:.8f}" lon="{9 + place.real / 109_640:.8f}"'
+        text += f'<node id="{key}" {degrees}>{tags((node_tags or {}).get(key, {}))}</node>\n'
+    for key, (ids, pairs) in enumerate(ways, 100):
+        points = "".join(f'<nd ref="{node}"/>' for node in ids)
+        text += f'<way id="{key}">{points}{tags(pairs)}</way>\n'
+    (folder / "town.osm").write_text(f'<osm version="0.6">{text}</osm>')
+    return folder / "town.osm"
 
 
 def write_osm(path, highway="residential"):

@@ -121,8 +121,9 @@ LANELET2 = b'<osm><relation id="1"><tag k="type" v="lanelet"/></relation></osm>'
         (lambda data: b"%PDF-1.7", "not XML"),
         (lambda data: b"<routes/>", "its root is <routes>"),
         (lambda data: data.replace(b'speed="8.00"', b'speed="nan"'), "not a usable number"),
-        (lambda data: LANELET2, "Lanelet2"),
-        (lambda data: b'<osm><node id="1"/></osm>', "netconvert failed"),
+        (lambda data: LANELET2, "lacks a left or a right bound"),
+        (lambda data: b'<osm><node id="1"/></osm>', "the lat of a <node 1> is missing"),
+        (lambda data: b"<osm/>", "no roads that are open to cars"),
     ],
 )
 def test_a_bad_file_gets_its_cause(network, change, cause):
