@@ -100,11 +100,11 @@ class Facts:
 
     def require_vector_observation(self, agent: str) -> None:
         """Refuse an environment whose observations `Scene` cannot decode."""
-        from .scene import MAP_OBSERVATION_SIZE, OBSERVATION_SIZE
+        from .scene import OBSERVATION_SIZES
 
-        if self.observation_space.shape not in ((OBSERVATION_SIZE,), (MAP_OBSERVATION_SIZE,)):
+        if self.observation_space.shape not in [(size,) for size in OBSERVATION_SIZES]:
             raise InterfaceError(
-                f'{agent} needs observation="vector" or "map", '
+                f'{agent} needs observation="vector", "map" or "full", '
                 f"but the observation space is {brief(self.observation_space)}"
             )
 

@@ -1,7 +1,7 @@
 """How records of SI numbers become a flat observation, and back.
 
 Each number is taken relative to the ego vehicle and mapped into ±1 by `v / (|v| + typical)`. That
-map never saturates, so it can be undone. `scene.py` declares the records.
+map never saturates, so it can be undone. `scene_records.py` declares the records.
 """
 
 import math
@@ -119,8 +119,10 @@ def _is_present(flag: int, values: np.ndarray) -> bool:
 
 
 @inline
-def encode_values(layout: Layout, values: np.ndarray, ego: Any, codes: np.ndarray) -> None:
-    """Encode a record's numbers. If any has an origin, the ego's must be the first of them."""
+def encode_values(
+    layout: Layout, values: np.ndarray, ego: Any, origins: np.ndarray, codes: np.ndarray
+) -> None:
+    """Encode a record's numbers. If any has an origin, `origins` begins with the ego's numbers."""
     growth = ego.scale - 1.0
     for i in range(len(layout.flag)):
         codes[i] = 0.0
@@ -128,7 +130,7 @@ def encode_values(layout: Layout, values: np.ndarray, ego: Any, codes: np.ndarra
         if not _is_present(layout.flag[layout.runs[run]], values):
             continue
         for i in range(layout.runs[run], layout.runs[run + 1]):
-            value = values[i] - (values[layout.origin[i]] if layout.origin[i] else 0.0)
+            value = values[i] - (origins[layout.origin[i]] if layout.origin[i] else 0.0)
             typical = layout.typical[i] * (1.0 + layout.scaled[i] * growth)
             code = value / (layout.soft[i] * abs(value) + typical)
             codes[i] = code if abs(values[i]) < FAR else math.copysign(1.0, value)
@@ -151,7 +153,7 @@ def decode_scale(code: float) -> float:
 
 @inline
 def decode_values(
-    layout: Layout, codes: np.ndarray, ego: Any, first: int, values: np.ndarray
+    layout: Layout, codes: np.ndarray, ego: Any, origins: np.ndarray, first: int, values: np.ndarray
 ) -> None:
     """Undo `encode_values` from index `first` on. Any codes give numbers within about ±FAR."""
     for i in range(first, len(layout.flag)):
@@ -165,7 +167,7 @@ def decode_values(
             typical = layout.typical[i] * (ego.scale if layout.scaled[i] else 1.0)
             value = math.copysign(FAR, code)
             if abs(code) * typical < FAR * room:
-                origin = values[layout.origin[i]] if layout.origin[i] else 0.0
+                origin = origins[layout.origin[i]] if layout.origin[i] else 0.0
                 value = code * typical / room + origin
             values[i] = np.floor(value + 0.5) if layout.whole[i] else value
     cos, sin = math.cos(ego.heading), math.sin(ego.heading)

@@ -6,8 +6,6 @@ from .jit.decorators import entries, kernel
 
 __all__ = ["CORE_SOURCES", "entries", "entry", "kernel"]
 
-CORE_SOURCES = tuple(
-    Path(__file__).with_name(f"{name}.py")
-    for name in ("encoding", "following", "road", "scene", "vehicle")
-)
+_COMPILED = "encoding following geometry road scene scene_records steering vehicle"
+CORE_SOURCES = tuple(Path(__file__).with_name(f"{name}.py") for name in _COMPILED.split())
 entry = entries(*CORE_SOURCES)

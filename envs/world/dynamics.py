@@ -4,12 +4,21 @@ import math
 
 import numpy as np
 
+from mipdm_gym.geometry import clip
 from mipdm_gym.jit.records import Array
 from mipdm_gym.kernels import kernel
 from mipdm_gym.road import frame_at
+from mipdm_gym.steering import (
+    SteeringGains,
+    allow_for_delay,
+    course_towards,
+    curvature_towards,
+    parallel_curvature,
+    steering_for,
+)
 from mipdm_gym.vehicle import GRAVITY, VehicleRecord, full_steering, to_controls
 
-from .geometry import clip, find_contact
+from .geometry import find_contact
 from .records import NOBODY, Body, Ego, Road, Settings
 from .roads import lane_centre, line_of, nearest_lane, zone_index
 
@@ -21,10 +30,16 @@ LEFT, KEEP, RIGHT, FASTER, SLOWER = range(5)
 _SPEED_STEP = 2.5  # m/s
 _SPEED_GAIN = 1.6  # 1/s
 _MOST_ACCELERATION, _MOST_BRAKING = 2.0, 4.0  # m/s²
-_LANE_TIME, _LANE_DISTANCE = 1.5, 7.0  # s and m in which an offset would be closed
-_COURSE_TIME, _COURSE_DISTANCE = 0.5, 2.0  # s and m in which a heading error would be closed
+_GAINS = SteeringGains(
+    lane_time=1.5,
+    lane_distance=7.0,
+    course_time=0.5,
+    course_distance=2.0,
+    most_sideways=1.5,
+    most_course=0.35,
+)
 _PREVIEW = 0.2  # s; makes up for the lag of the steering and the tyres
-_MOST_SIDEWAYS, _MOST_COURSE = 1.5, 0.35  # m/s and rad
+_LEAST_STRETCH = 0.1  # of a lane on the inside of a bend, against the route
 
 
 @kernel
@@ -166,13 +181,12 @@ def _meta_controls(
     )
 
     speed = max(body.speed, _CREEP * scale)
-    steepest = min(_MOST_SIDEWAYS * scale / speed, _MOST_COURSE)
+    gains = allow_for_delay(_GAINS, vehicle.delay)
     offset = lane_centre(road, ego.target_lane, ego.lane_width) - body.n
-    wanted = clip(offset / max(_LANE_TIME * speed, _LANE_DISTANCE * scale), -steepest, steepest)
     course = ego.heading_error + ego.lateral_speed / speed
-    bend = frame_at(line_of(road, points), body.s + _PREVIEW * speed).curvature
-    curvature = bend / max(1.0 - bend * body.n, 0.1)
-    curvature += (wanted - course) / max(_COURSE_TIME * speed, _COURSE_DISTANCE * scale)
-    steering = math.atan(vehicle.wheelbase * curvature) + vehicle.understeer * speed**2 * curvature
+    error = course_towards(gains, scale, speed, offset) - course
+    bend = frame_at(line_of(road, points), body.s + (_PREVIEW + vehicle.delay) * speed).curvature
+    bend = parallel_curvature(bend, body.n, _LEAST_STRETCH)
+    steering = steering_for(vehicle, speed, curvature_towards(gains, scale, speed, bend, error))
     most = full_steering(vehicle, body.speed)
     return acceleration, clip(steering, -most, most)

@@ -2,32 +2,25 @@
 
 import math
 
+from mipdm_gym.geometry import Rectangle, separation
+from mipdm_gym.jit.decorators import inline
 from mipdm_gym.jit.records import Array
 from mipdm_gym.kernels import kernel
 
 from .records import NOBODY, Body
 
 
-@kernel
-def clip(value: float, low: float, high: float) -> float:
-    return low if value < low else high if value > high else value
+@inline
+def rectangle_of(body: Body) -> Rectangle:
+    return body.x, body.y, body.cos, body.sin, body.length, body.width
 
 
 @kernel
 def touches(
     x: float, y: float, cos: float, sin: float, size: tuple[float, float], body: Body
 ) -> bool:
-    """Whether a rectangle of `size` (length, width) overlaps a body: no axis separates them."""
-    length, width = size
-    dx, dy = 2.0 * (body.x - x), 2.0 * (body.y - y)
-    along = abs(cos * body.cos + sin * body.sin)
-    across = abs(cos * body.sin - sin * body.cos)
-    return (
-        (abs(dx * cos + dy * sin) < length + body.length * along + body.width * across)
-        & (abs(dy * cos - dx * sin) < width + body.length * across + body.width * along)
-        & (abs(dx * body.cos + dy * body.sin) < body.length + length * along + width * across)
-        & (abs(dy * body.cos - dx * body.sin) < body.width + length * across + width * along)
-    )
+    """Whether a rectangle of `size` (length, width) overlaps a body."""
+    return separation((x, y, cos, sin, size[0], size[1]), rectangle_of(body)) < 0.0
 
 
 @kernel

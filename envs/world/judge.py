@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mipdm_gym.geometry import clip
 from mipdm_gym.jit.records import Array
 from mipdm_gym.kernels import kernel
 from mipdm_gym.road import frame_at, nearest_s, to_curvilinear, wrap_angle
 from mipdm_gym.scene import FAR
 
-from .geometry import clip, touches
+from .geometry import touches
 from .records import (
     COLLISION,
     MAX_FOLLOWERS,

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from mipdm_gym.geometry import clip
 from mipdm_gym.kernels import kernel
 from mipdm_gym.road import Line
 
-from .geometry import clip
 from .records import ROAD_CELLS, Road, Zone
 
 

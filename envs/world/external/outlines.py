@@ -2,10 +2,11 @@
 
 import math
 
+from mipdm_gym.geometry import clip, cuts_segment
 from mipdm_gym.jit.records import Array
 from mipdm_gym.kernels import kernel
 
-from ..geometry import clip
+from ..geometry import rectangle_of
 from ..records import Body
 from .records import Edge
 
@@ -24,17 +25,11 @@ def contains(edges: Array[Edge], x: float, y: float) -> bool:
 
 @kernel
 def cuts(edges: Array[Edge], body: Body) -> bool:
-    """Whether any edge touches a body's rectangle: no axis separates the two."""
-    half_length, half_width = 0.5 * body.length, 0.5 * body.width
+    """Whether any edge passes through a body's rectangle."""
+    rectangle = rectangle_of(body)
     for edge in edges:
-        x, y = edge.x + 0.5 * edge.dx - body.x, edge.y + 0.5 * edge.dy - body.y
-        ahead, left = x * body.cos + y * body.sin, y * body.cos - x * body.sin
-        along = 0.5 * (edge.dx * body.cos + edge.dy * body.sin)
-        across = 0.5 * (edge.dy * body.cos - edge.dx * body.sin)
-        if abs(ahead) <= half_length + abs(along) and abs(left) <= half_width + abs(across):
-            reach = half_length * abs(across) + half_width * abs(along)
-            if abs(ahead * across - left * along) <= reach:
-                return True
+        if cuts_segment(rectangle, edge.x, edge.y, edge.x + edge.dx, edge.y + edge.dy):
+            return True
     return False
 
 

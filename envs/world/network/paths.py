@@ -2,11 +2,11 @@
 
 import math
 
+from mipdm_gym.geometry import clip
 from mipdm_gym.jit.records import Array
 from mipdm_gym.kernels import kernel
 from mipdm_gym.road import wrap_angle
 
-from ..geometry import clip
 from ..records import Rng
 from ..rng import uniform
 from .records import MAX_BEHIND, MAX_PATH, NO_LANE, Lane, LanePoint, RoadUser

@@ -2,11 +2,12 @@
 
 import math
 
+from mipdm_gym.geometry import clip
 from mipdm_gym.jit.records import Array
 from mipdm_gym.kernels import kernel
 from mipdm_gym.scene import FAR, SENSOR_RANGE, Kind
 
-from ..geometry import clip, remember_pose
+from ..geometry import remember_pose
 from ..records import NO_ROAD, NOBODY
 from ..rng import uniform
 from .paths import point_index, set_pose, start_path

@@ -2,9 +2,9 @@
 
 import math
 
+from mipdm_gym.geometry import clip
 from mipdm_gym.kernels import kernel
 
-from ..geometry import clip
 from ..roads import cell_at, laps_before, zone_index
 from .records import TrafficRoad
 

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from mipdm_gym.geometry import clip
 from mipdm_gym.jit.records import Array
 from mipdm_gym.kernels import kernel
 from mipdm_gym.road import Frame, frame_at
 from mipdm_gym.scene import Kind
 
-from ..geometry import clip
 from ..roads import line_of
 from .drivers import (
     HARDEST_BRAKING,
