@@ -11,10 +11,11 @@ from gymnasium.spaces import Discrete, Space
 from gymnasium.utils.env_checker import data_equivalence
 
 from mipdm_gym.errors import UserError, suggest
-from mipdm_gym.scene import OBSERVATION_SIZE
+from mipdm_gym.scene import MAX_USERS, OBSERVATION_SIZE
 from mipdm_gym.settings import Document
 from mipdm_gym.vehicle import Vehicle, action_space
 
+from .interfaces.full import observe_fully
 from .interfaces.observations import observe, space_of
 from .interfaces.options import InterfaceOptions
 from .maps.road import Signal, Trip
@@ -105,7 +106,8 @@ class WorldAccess(Drawable):
 
     def observed(self, index: int = 0) -> np.ndarray:
         """The row of `bodies` that each road user of the observation is."""
-        return self._world.observed(index)
+        observed = self._world.observed(index)
+        return observed if self.interface.observation == "full" else observed[:MAX_USERS]
 
     def verdict(self, index: int = 0) -> dict[str, Any]:
         """The last `info`'s verdict. An episode that still runs is judged as out of time now."""
@@ -162,8 +164,11 @@ class WorldAccess(Drawable):
 
     def _observe(self, vectors: np.ndarray, rows: np.ndarray | None = None) -> Any:
         """The policy's observation for each vector observation: of all rows, or of these."""
-        if self.interface.observation == "map":
-            return self._observe_maps(vectors, np.arange(len(vectors)) if rows is None else rows)
+        if self.interface.observation in ("map", "full"):
+            make = (
+                self._observe_maps if self.interface.observation == "map" else self._observe_fully
+            )
+            return make(vectors, np.arange(len(vectors)) if rows is None else rows)
         return observe(self.interface.observation, vectors, self.vehicle, self._world.scenes)
 
     def _observe_maps(self, vectors: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -171,6 +176,9 @@ class WorldAccess(Drawable):
 
         trips = [self.trip(row) for row in rows.tolist()]
         return observe_maps(vectors, rows, trips, self._world, self.vehicle.scale)
+
+    def _observe_fully(self, vectors: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return observe_fully(self._observe_maps(vectors, rows), rows, self._world)
 
     def _checked_actions(self, actions: Any, batch: tuple[int, ...]) -> np.ndarray:
         """The actions as `World.actions` takes them."""
@@ -211,7 +219,7 @@ class WorldAccess(Drawable):
         """Carry out the world's commands once."""
         world, overrides = self._world, {}
         if self.action_filter and len(rows := driving_rows(world)):
-            observations = self._observe_maps(self._vectors[rows], rows)
+            observations = self._observe_fully(self._vectors[rows], rows)
             for row, observation in zip(rows.tolist(), observations, strict=True):
                 if action := self.action_filter(row, observation, wanted_action(world, row)):
                     overrides[row] = action

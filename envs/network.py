@@ -22,6 +22,7 @@ from .maps.road import Trip
 from .maps.sources import FixedMap, Towns
 from .scenario.compiling import noise_of
 from .scenario.schema import NoiseSpec, RewardSpec
+from .scenario.vehicles import choose_vehicle, require_full_size
 from .single import DrivingEnv
 from .vector import DrivingVectorEnv
 from .world.network.world import NetworkWorld
@@ -34,11 +35,12 @@ class NetworkOptions(InterfaceOptions):
 
     density: Annotated[float, Field(ge=0, le=MAX_DENSITY)] = 10.0
     drive_on: Literal["right", "left"] | None = None
-    dynamics: Literal["dynamic", "kinematic"] = "dynamic"
+    dynamics: Literal["dynamic", "kinematic"] | None = None
     noise: Annotated[float, Field(ge=0, le=100)] = 0.0
 
-    def vehicle(self) -> Vehicle:
-        return Vehicle(dynamic=self.dynamics == "dynamic")
+    def ego_vehicle(self) -> Vehicle:
+        """The vehicle that these keywords choose."""
+        return require_full_size(choose_vehicle(self.vehicle, self.dynamics))
 
     def rules(self) -> dict[str, Any]:
         """The fields of `NetworkSettings` that these keywords set."""
@@ -47,6 +49,8 @@ class NetworkOptions(InterfaceOptions):
             "weights": tuple(RewardSpec().model_dump().values()),
             "noise": noise_of(NoiseSpec(), self.noise, 1.0),
             "noisy": self.noise > 0.0,
+            "limits_offset": self.noise > 1.0,
+            "dropout": self.dropout,
             "meta_actions": self.actions == "meta",
             "occlusion": bool(self.occlusion),
         }
@@ -80,7 +84,7 @@ class MapOptions(NetworkOptions):
             raise UserError(f"this environment needs map=PATH of a road network, not {self.map!r}")
         try:
             file = read_map_file(Path(self.map).expanduser().absolute(), self.drive_on)
-            return FixedMap(file, self.start, self.goal)
+            return FixedMap(file, self.start, self.goal, self.ego_vehicle())
         except MapError as cause:
             raise UserError(f"cannot drive on {self.map}: {cause}") from None
 
@@ -92,7 +96,7 @@ class NetworkAccess(base.WorldAccess):
 
     def _load(self, size: int, agents: int, threads: int, keywords: dict[str, Any]) -> None:
         options = validate(MapOptions if "map" in keywords else NetworkOptions, keywords)
-        source: FixedMap | Towns = Towns(options.drive_on or "right")
+        source: FixedMap | Towns = Towns(options.drive_on or "right", options.ego_vehicle())
         self.origin = np.zeros(2)  # our zero, in the file's coordinates
         if isinstance(options, MapOptions):
             source = options.open_map()
@@ -108,7 +112,7 @@ class NetworkAccess(base.WorldAccess):
         self, source: FixedMap | Towns, options: NetworkOptions, *sizes: int
     ) -> NetworkWorld:
         """`sizes` are the numbers of episodes, of ego vehicles in each, and of threads."""
-        return NetworkWorld(source, options.vehicle(), *sizes, **options.rules())
+        return NetworkWorld(source, options.ego_vehicle(), *sizes, **options.rules())
 
     def trip(self, index: int = 0) -> Trip:
         episode, agent = divmod(index, self._world.agents)

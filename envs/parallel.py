@@ -54,6 +54,7 @@ class ParallelDrivingEnv(NetworkAccess, ParallelEnv):
         self.observation_spaces = {name: self._one_observation_space() for name in self._rows}
         self.action_spaces = {name: self._one_action_space() for name in self._rows}
         self._is_seeded, self._followed = False, 0
+        self._last_seen: dict[int, np.ndarray] = {}  # by row, of those that have ended
 
     def observation_space(self, agent: str) -> Space:
         return self.observation_spaces[agent]
@@ -71,6 +72,7 @@ class ParallelDrivingEnv(NetworkAccess, ParallelEnv):
         if seed is not None or not self._is_seeded:
             self._world.seed(0, seeding.np_random(seed)[0])
         self._is_seeded, self.agents = True, []
+        self._last_seen.clear()
         self._world.commands[0] = RESET
         self._advance()
         self.agents = list(self._rows)
@@ -102,13 +104,24 @@ class ParallelDrivingEnv(NetworkAccess, ParallelEnv):
         self.agents = [name for name in driving if not (terminated[name] or truncated[name])]
         return self._shown(driving), rewards, terminated, truncated, infos
 
+    def _advance(self) -> None:
+        """Keep what a vehicle saw as it ended, since the world goes on while actions are held."""
+        super()._advance()
+        if self.interface.observation == "full":
+            for row in np.flatnonzero(self._world.results["outcome"]).tolist():
+                if row not in self._last_seen:
+                    self._last_seen[row] = self._observe(self._vectors[[row]], np.array([row]))[0]
+
     def _shown(self, names: list[str]) -> Observations:
         """The observations of these vehicles, after any window has been brought up to date."""
         rows = np.array([self._rows[name] for name in names])
         self._followed = self._rows[(self.agents or names)[0]]
         if self.render_mode == "human":
             self.render()
-        return dict(zip(names, self._observe(self._vectors[rows], rows), strict=True))
+        unseen = rows[[row not in self._last_seen for row in rows.tolist()]]
+        seen = dict(zip(unseen.tolist(), self._observe(self._vectors[unseen], unseen), strict=True))
+        seen |= self._last_seen
+        return {name: seen[self._rows[name]] for name in names}
 
     def render(self) -> Any:
         """The view follows the first vehicle that is still driving."""

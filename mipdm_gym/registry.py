@@ -62,7 +62,7 @@ SCENARIO_SUFFIXES = (".yaml", ".yml", ".xml")
 # These keywords say how an agent meets a world, and leave the episodes as they are.
 INTERFACE_KEYWORDS = ("observation", "actions", "decision_period")
 NATIVE = "native"  # highway-env's own
-OBSERVATIONS = ("vector", "map", "grid", "lidar", NATIVE)
+OBSERVATIONS = ("vector", "map", "full", "grid", "lidar", NATIVE)
 ACTIONS = ("continuous", "meta", NATIVE)
 
 

@@ -13,7 +13,7 @@ from gymnasium.spaces import Box, Discrete
 
 from mipdm_gym.agent import POLICY_SUFFIXES, Facts, brief
 from mipdm_gym.errors import InterfaceError, UserError, require
-from mipdm_gym.scene import MAP_OBSERVATION_SIZE, OBSERVATION_SIZE, as_observation
+from mipdm_gym.scene import OBSERVATION_SIZES, as_observation
 
 from .controls import Controls
 from .features import feature_space, read, version_of
@@ -104,7 +104,7 @@ def _new_policy(data: dict[str, Any]) -> Any:
 
 def _readable(space: Space) -> list[Space]:
     """The observation spaces of the policies that can read observations of this one."""
-    if space.shape in ((OBSERVATION_SIZE,), (MAP_OBSERVATION_SIZE,)):
+    if space.shape in [(size,) for size in OBSERVATION_SIZES]:
         return [space, *map(feature_space, RECIPES)]
     if isinstance(space, Box) and space.dtype == np.uint8 and len(space.shape) == 3:
         # Stable-Baselines3 moves an image's channels to the front, in training and in `predict`.

@@ -3,7 +3,7 @@
 import numpy as np
 from gymnasium.spaces import Box
 
-from mipdm_gym.scene import map_observation_space, observation_space
+from mipdm_gym.scene import full_observation_space, map_observation_space, observation_space
 from mipdm_gym.vehicle import Vehicle
 
 from . import grid, lidar
@@ -11,6 +11,7 @@ from . import grid, lidar
 SPACES = {
     "vector": observation_space,
     "map": map_observation_space,
+    "full": full_observation_space,
     "grid": grid.grid_space,
     "lidar": lidar.lidar_space,
 }

@@ -9,6 +9,7 @@ from mipdm_gym.registry import ACTIONS, NATIVE, OBSERVATIONS
 from mipdm_gym.settings import Settings
 
 MAX_DECISION_PERIOD = 60.0  # s
+MAX_DROPOUT = 0.9
 
 
 class InterfaceOptions(Settings):
@@ -20,6 +21,8 @@ class InterfaceOptions(Settings):
     actions: str = "continuous"
     decision_period: Annotated[float, Field(gt=0, le=MAX_DECISION_PERIOD)] | None = None  # s
     occlusion: bool | None = None  # by default off, unless a scenario file says otherwise
+    dropout: Annotated[float, Field(ge=0, le=MAX_DROPOUT)] = 0.0
+    vehicle: Any = None  # `choose_vehicle` checks it against the world's own
     render_mode: Literal["human", "rgb_array"] | None = None
 
     @field_validator("observation", "actions", mode="before")
@@ -33,9 +36,9 @@ class InterfaceOptions(Settings):
             raise ValueError(f"{value!r:.40} is unknown; {suggest(str(value), known)}")
         return value
 
-    @field_validator("occlusion")
+    @field_validator("occlusion", "dropout")
     @classmethod
-    def _observer_is_ours(cls, value: bool | None, info: ValidationInfo) -> bool | None:
+    def _observer_is_ours(cls, value: Any, info: ValidationInfo) -> Any:
         if value and info.data.get("observation") == NATIVE:
             raise ValueError(f"does not apply to the {NATIVE} observation, which highway-env makes")
         return value

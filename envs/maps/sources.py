@@ -5,10 +5,14 @@ from typing import ClassVar
 
 import numpy as np
 
+from mipdm_gym.vehicle import Vehicle
+
 from .files import MapFile
 from .graph import Map
 from .town import generate_town
 from .trips import Journey, Place, Spot, draw_journeys, find_spot
+
+_CAR = Vehicle()
 
 
 @dataclass(frozen=True)
@@ -16,6 +20,7 @@ class Towns:
     """Each episode has a town of its own."""
 
     drive_on: str
+    vehicle: Vehicle = _CAR  # that must be able to drive the routes
     shares_map: ClassVar[bool] = False
 
     def draw_map(self, generator: np.random.Generator) -> Map:
@@ -24,7 +29,7 @@ class Towns:
     def draw_journeys(
         self, network: Map, generator: np.random.Generator, count: int
     ) -> list[Journey]:
-        return draw_journeys(network, generator, count)
+        return draw_journeys(network, generator, count, self.vehicle)
 
 
 class FixedMap:
@@ -32,8 +37,10 @@ class FixedMap:
 
     shares_map: ClassVar[bool] = True
 
-    def __init__(self, file: MapFile, start: Place | None, goal: Place | None) -> None:
-        self.file, self.drive_on = file, file.map.drive_on
+    def __init__(
+        self, file: MapFile, start: Place | None, goal: Place | None, vehicle: Vehicle = _CAR
+    ) -> None:
+        self.file, self.drive_on, self.vehicle = file, file.map.drive_on, vehicle
         self._start, self._goal = self._spot(start, "start"), self._spot(goal, "goal")
         self.draw_journeys(file.map, np.random.default_rng(0), 1)
 
@@ -51,4 +58,4 @@ class FixedMap:
     def draw_journeys(
         self, network: Map, generator: np.random.Generator, count: int
     ) -> list[Journey]:
-        return draw_journeys(network, generator, count, self._start, self._goal)
+        return draw_journeys(network, generator, count, self.vehicle, self._start, self._goal)

@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 
 from mipdm_gym.scene import FAR
+from mipdm_gym.vehicle import Vehicle
 
 from .crossings import find_crossings
 from .graph import TIGHTEST, Lane, Map, MapError
@@ -67,6 +68,7 @@ def draw_journeys(
     network: Map,
     generator: np.random.Generator,
     count: int,
+    vehicle: Vehicle,
     start: Spot | None = None,
     goal: Spot | None = None,
 ) -> list[Journey]:

@@ -15,7 +15,14 @@ from mipdm_gym.vehicle import Vehicle
 
 from ..maps.lines import stations
 from ..maps.road import Goal, Road
-from ..world.compiling import fill, write_goal, write_road
+from ..world.compiling import (
+    fill,
+    steering_offset,
+    write_dropout,
+    write_goal,
+    write_road,
+    write_vehicle,
+)
 from ..world.records import ROAD_CELLS, Noise
 from ..world.scripted import records
 from ..world.scripted.simulator import Compiled
@@ -38,19 +45,15 @@ _NOISE = {"position": 0.1, "user_position": 0.3, "user_speed": 0.3}
 def compile_scenario(
     spec: ScenarioSpec, roads: Sequence[Road], vehicle: Vehicle, options: Mapping[str, Any]
 ) -> Compiled:
-    """`options` has `noise`, and the flags of `CompiledScenario` that keywords set."""
+    """`options` has `noise`, `dropout`, and the flags of `CompiledScenario` that keywords set."""
     array = records.CompiledScenario.zeros()
     compiled, scale = array[0], vehicle.scale
-    substep = 1.0 / spec.rates.physics
-    lag = vehicle.steering_lag
+    control, physics = spec.rates.control, spec.rates.physics
+    write_vehicle(compiled, vehicle, 1.0 / control, 1.0 / physics, physics // control)
+    write_dropout(compiled, options["dropout"])
     fill(
         compiled,
-        dt=1.0 / spec.rates.control,
-        substep=substep,
-        substeps=spec.rates.physics // spec.rates.control,
-        steering_response=-math.expm1(-substep / lag) if lag else 1.0,
-        scale=scale,
-        vehicle=vehicle.record()[0],
+        limits_offset=options["noise"] > 1,
         noisy=options["noise"] > 0,
         group_count=1 + len(spec.traffic),
         temper_count=len(spec.drivers),
@@ -61,6 +64,7 @@ def compile_scenario(
         raise Mistake(f"hazards can have at most {records.MAX_HAZARDS} names", "traffic")
     fill(compiled["weights"], **spec.reward.model_dump())
     compiled["noise"] = noise_of(spec.noise, options["noise"], scale)
+    compiled["noise"]["steering_offset"] = steering_offset(compiled, vehicle, roads[0])
     with within("ego"):
         _write_ego(compiled["groups"][0], spec.ego, roads[0], vehicle)
     with within("goal"):

@@ -1,9 +1,8 @@
 """From a file and the keywords of `gym.make` to a scenario that is ready to run."""
 
-import math
 import os
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib.resources import as_file, files
 from pathlib import Path
@@ -23,11 +22,9 @@ from ..world.records import RESET
 from ..world.scripted.simulator import Compiled, ScriptedWorld
 from .compiling import compile_scenario, goal_of
 from .roads import build_roads
-from .schema import ScenarioSpec, VehicleSpec
-from .values import Difficulty
-
-_ANGLES = ("max_steering", "max_steering_rate")
-_UNSCALED = (*_ANGLES, "steering_lag", "dynamic", "friction", "front_stiffness", "rear_stiffness")
+from .schema import ScenarioSpec
+from .values import Difficulty, Spread
+from .vehicles import choose_vehicle, vehicle_of
 
 
 class Options(InterfaceOptions):
@@ -78,7 +75,7 @@ def load_scenario(scenario: str | os.PathLike | None, **keywords: Any) -> Scenar
     options = settings.validate(Options, keywords)
     if options.config is not None and not isinstance(options.config, Mapping):
         raise UserError(f"config should be a nested dict, not {options.config!r:.40}")
-    document = _read(scenario).overlaid(options.config)
+    document = _with_preset_as_key(_read(scenario)).overlaid(options.config)
     difficulty = Difficulty() if options.difficulty is None else Difficulty(options.difficulty)
     spec = document.validate(ScenarioSpec, difficulty)
     if options.difficulty is not None and not difficulty.used:
@@ -93,10 +90,13 @@ def load_scenario(scenario: str | os.PathLike | None, **keywords: Any) -> Scenar
         "unyielding": options.traffic == "unyielding",
         "meta_actions": options.actions == "meta",
         "occlusion": bool(options.occlusion),
+        "dropout": options.dropout,
         "noise": spec.noise.level if options.noise is None else options.noise,
     }
     try:
-        vehicle = _vehicle(spec.vehicle, options.dynamics)
+        vehicle = choose_vehicle(options.vehicle, options.dynamics, spec.vehicle)
+        if options.vehicle is not None:
+            spec = _fitted(spec, vehicle)
         roads = build_roads(spec, vehicle.scale)
         compiled = compile_scenario(spec, roads, vehicle, flags)
         _refuse_overlap(compiled)
@@ -118,19 +118,21 @@ def _read(scenario: str | os.PathLike | None) -> settings.Document:
     return settings.read(scenario)
 
 
-def _vehicle(spec: VehicleSpec, dynamics: str | None) -> Vehicle:
-    scale = Vehicle(length=spec.length).scale if spec.length else 1.0
-    usual = asdict(Vehicle())
-    values = {name: value * scale for name, value in usual.items() if name not in _UNSCALED}
-    for name, value in spec.model_dump(exclude_none=True).items():
-        values[name] = math.radians(value) if name in _ANGLES else value
-    if dynamics:
-        values["dynamic"] = dynamics == "dynamic"
-    vehicle = Vehicle(**values)
-    if vehicle.understeer < 0.0:
-        cause = "front_stiffness is above rear_stiffness, so the car would spin at speed"
-        raise Mistake(cause, "vehicle")
-    return vehicle
+def _with_preset_as_key(document: settings.Document) -> settings.Document:
+    """Let `config` change some fields of a vehicle that the file gives by name."""
+    if not isinstance(name := document.data.get("vehicle"), str):
+        return document
+    return replace(document, data={**document.data, "vehicle": {"preset": name}})
+
+
+def _fitted(spec: ScenarioSpec, vehicle: Vehicle) -> ScenarioSpec:
+    """The scenario for a vehicle that its author did not choose, which may be slower."""
+    if vehicle.scale == 1.0 and vehicle_of(spec.vehicle).scale < 1.0:
+        raise UserError("vehicle: this scenario is a scale model, so a full-size one does not fit")
+    if spec.ego.speed is None:
+        return spec
+    speed = Spread.of(*(min(speed, vehicle.max_speed) for speed in spec.ego.speed))
+    return spec.model_copy(update={"ego": spec.ego.model_copy(update={"speed": speed})})
 
 
 def _refuse_overlap(compiled: Compiled) -> None:

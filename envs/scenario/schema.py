@@ -4,11 +4,12 @@ Units are metres and seconds; angles are in degrees. Defaults that are marked "s
 full-size car, and shrink with a smaller ego vehicle.
 """
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from mipdm_gym.settings import Mistake, Settings, Versioned
+from mipdm_gym.vehicle import MAX_ACCELERATION_LAG, MAX_DELAY, PRESETS, Vehicle
 
 from ..world.scripted.records import (
     MAX_CROSSINGS,
@@ -22,6 +23,7 @@ from .values import KindShares, Lanes, Point, Spread, between
 
 MAX_ROAD_LENGTH = 20_000.0  # m, scaled
 MAX_ROAD_USERS = 1000
+MAX_VEHICLE_LENGTH = 30.0  # m
 MAX_TIME = 3600.0  # s
 _FURTHEST = 2 * MAX_ROAD_LENGTH
 _FASTEST = 100.0  # m/s
@@ -327,7 +329,9 @@ class GoalSpec(Settings):
 class VehicleSpec(Settings):
     """The ego vehicle: the fields of `Vehicle`, with its defaults, scaled."""
 
-    length: Annotated[float, Field(ge=0.05, le=30)] | None = None
+    preset: Annotated[str, Field(json_schema_extra={"enum": [*PRESETS]})] | None = None
+    """Where the fields that are not stated come from; by default the car."""
+    length: Annotated[float, Field(ge=0.05, le=MAX_VEHICLE_LENGTH)] | None = None
     width: Positive | None = None
     front_axle: Positive | None = None
     rear_axle: Positive | None = None
@@ -345,6 +349,24 @@ class VehicleSpec(Settings):
     front_stiffness: Annotated[float, Field(ge=1, le=100)] | None = None
     rear_stiffness: Annotated[float, Field(ge=1, le=100)] | None = None
     gyration_radius: Positive | None = None
+    delay: Annotated[float, Field(ge=0, le=MAX_DELAY)] | None = None
+    """Seconds before a command reaches either actuator."""
+    acceleration_lag: Annotated[float, Field(ge=0, le=MAX_ACCELERATION_LAG)] | None = None
+    """The time constant of the drive and the brakes, s."""
+    full_size: bool | None = None
+    """Whether a vehicle of 2.25 m or less is a small real car, and not a scale model."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_is_preset(cls, data: Any) -> Any:
+        data = {"preset": data} if isinstance(data, str) else data
+        if isinstance(data, dict) and data.get("preset") is not None:
+            Vehicle.preset(data["preset"])
+        return data
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, schema: Any, handler: Any) -> dict[str, Any]:
+        return {"anyOf": [{"enum": [*PRESETS]}, handler(schema)]}
 
 
 class NoiseSpec(Settings):

@@ -1,14 +1,21 @@
-"""Writing roads and goals into the records that the kernels read."""
+"""Writing vehicles, roads and goals into the records that the kernels read."""
 
+import math
 from typing import Any
 
 import numpy as np
 
+from mipdm_gym.errors import UserError
 from mipdm_gym.scene import FAR
+from mipdm_gym.vehicle import Vehicle, full_steering
 
 from ..maps.lines import stations
 from ..maps.road import Goal, Road
-from .records import MAX_RED_PHASES, MAX_ROAD_ZONES, MAX_STOP_LINES, ROAD_CELLS
+from .records import KEPT_COMMANDS, MAX_RED_PHASES, MAX_ROAD_ZONES, MAX_STOP_LINES, ROAD_CELLS
+
+LONGEST_DROPOUT = 1.0  # s
+_OFFSET_SHARE = 0.5  # of a full steering action, that a limited offset may take
+_ROUNDING = 1e-9  # of a step
 
 
 class TooLargeError(ValueError):
@@ -19,6 +26,45 @@ def fill(record: Any, **values: Any) -> None:
     """Set some fields of a record."""
     for name, value in values.items():
         record[name] = value
+
+
+def write_vehicle(
+    settings: Any, vehicle: Vehicle, dt: float, substep: float, substeps: int
+) -> None:
+    """Fill in what a `records.Settings` says of the ego vehicle and its physics."""
+    delay_steps = math.floor(vehicle.delay / dt + _ROUNDING)
+    if delay_steps + 2 > KEPT_COMMANDS:
+        raise UserError(f"vehicle: delay may be at most {KEPT_COMMANDS - 2} steps of {dt:g} s")
+    rest = vehicle.delay / dt - delay_steps
+    fill(settings, dt=dt, substep=substep, substeps=substeps)
+    fill(settings, scale=vehicle.scale, vehicle=vehicle.record()[0])
+    fill(settings, delay_steps=delay_steps, delay_substeps=rest * substeps * (rest > _ROUNDING))
+    lags = {"steering": vehicle.steering_lag, "acceleration": vehicle.acceleration_lag}
+    for name, lag in lags.items():
+        settings[f"{name}_response"] = -math.expm1(-substep / lag) if lag else 1.0
+
+
+def write_dropout(settings: Any, share: float) -> None:
+    """Set the dropout of a `records.Settings` that has its `dt`."""
+    longest = math.floor(LONGEST_DROPOUT / settings["dt"] + _ROUNDING)
+    if share > (most := longest / (longest + 1)):
+        raise UserError(
+            f"dropout can be at most {math.floor(100 * most) / 100:g} with steps of "
+            f"{settings['dt']:g} s, since a road user is detected again after {LONGEST_DROPOUT:g} s"
+        )
+    fill(settings, dropout=share, longest_dropout=longest)
+
+
+def steering_offset(settings: Any, vehicle: Vehicle, road: Road) -> float:
+    """The size of the steering offset on a route, rad.
+
+    A full action steers less the faster the vehicle goes, so the route's top speed sets the limit.
+    """
+    offset = float(settings["noise"]["steering_offset"])
+    if not settings["limits_offset"]:
+        return offset
+    speed = min(max(zone.speed_limit for zone in road.zones), vehicle.max_speed)
+    return min(offset, _OFFSET_SHARE * full_steering(vehicle, speed))
 
 
 def write_goal(record: Any, goal: Goal, step_limit: int, ends_episode: bool) -> None:

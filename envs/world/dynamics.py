@@ -18,6 +18,7 @@ from mipdm_gym.steering import (
 )
 from mipdm_gym.vehicle import GRAVITY, VehicleRecord, full_steering, to_controls
 
+from .actuators import actuate, send_command
 from .geometry import find_contact
 from .records import NOBODY, Body, Ego, Road, Settings
 from .roads import lane_centre, line_of, nearest_lane, zone_index
@@ -29,6 +30,7 @@ _MAX_DRIFT = 0.95  # sine of the body's slip angle
 LEFT, KEEP, RIGHT, FASTER, SLOWER = range(5)
 _SPEED_STEP = 2.5  # m/s
 _SPEED_GAIN = 1.6  # 1/s
+_DAMPING = 1.5  # s by which each second of delay and lag slows the speed's controller
 _MOST_ACCELERATION, _MOST_BRAKING = 2.0, 4.0  # m/s²
 _GAINS = SteeringGains(
     lane_time=1.5,
@@ -70,8 +72,9 @@ def drive(
     """
     body = bodies[ego.body]
     speed, struck, done = body.speed, NOBODY, 0
+    send_command(settings, ego, acceleration)
     while done < settings.substeps and struck == NOBODY:
-        _integrate(settings, ego, body, acceleration)
+        integrate(settings, ego, body, done)
         done += 1
         struck = find_contact(bodies, ego.body, done / settings.substeps)
     body.acceleration = (body.speed - speed) / (done * settings.substep)
@@ -79,15 +82,10 @@ def drive(
 
 
 @kernel
-def _integrate(settings: Settings, ego: Ego, body: Body, acceleration: float) -> None:
-    """One physics step. `speed` is that of the centre, whatever its direction."""
+def integrate(settings: Settings, ego: Ego, body: Body, substep: int) -> None:
+    """One physics step, after `send_command`. `speed` is the centre's, whatever its direction."""
     vehicle, step = settings.vehicle, settings.substep
-    wanted = ego.steering + ego.steering_offset
-    wanted = clip(wanted, -vehicle.max_steering, vehicle.max_steering)
-    most = vehicle.max_steering_rate * step
-    turn = clip((wanted - ego.wheels) * settings.steering_response, -most, most)
-    ego.wheels += turn
-
+    acceleration, turn = actuate(settings, ego, substep)
     speed = clip(body.speed + acceleration * step, 0.0, vehicle.max_speed)
     if vehicle.dynamic:
         sideways, yaw_rate = _slip(vehicle, ego, body, speed, ego.wheels - 0.5 * turn, step)
@@ -174,8 +172,10 @@ def _meta_controls(
     elif choice != KEEP:
         change = _SPEED_STEP * scale * (1.0 if choice == FASTER else -1.0)
         ego.target_speed = clip(body.speed + change, 0.0, vehicle.max_speed)
+    # With late actuators, a higher gain would overshoot the speed.
+    response = 1.0 + _SPEED_GAIN * _DAMPING * (vehicle.delay + vehicle.acceleration_lag)
     acceleration = clip(
-        _SPEED_GAIN * (ego.target_speed - body.speed),
+        _SPEED_GAIN / response * (ego.target_speed - body.speed),
         -min(_MOST_BRAKING * scale, vehicle.max_braking),
         min(_MOST_ACCELERATION * scale, vehicle.max_acceleration),
     )

@@ -7,19 +7,20 @@ from mipdm_gym.kernels import kernel
 from mipdm_gym.road import nearest_s
 from mipdm_gym.scene import (
     FAR,
-    MAX_LINES,
     MAX_USERS,
-    MAX_ZONES,
-    SENSOR_RANGE,
+    SceneEgo,
+    SceneLine,
     SceneRecord,
+    SceneUser,
+    SceneZone,
     observe_route,
-    observe_user,
+    place_user,
 )
 
-from .records import NO_ROAD, Body, Ego, Episode, Goal, Road, Settings
+from .records import NO_ROAD, Body, Ego, Episode, Goal, Rng, Road, Settings
 from .rng import normal_pair
 from .roads import laps_before, line_of, reachable_lanes, shortest_way, zone_index
-from .sight import is_in_sight
+from .sensors import add_errors, find_nearest, is_missed, keyed_errors, start_sensors
 from .stop_lines import has_line, lap_start, line_at, red_phase
 
 _MOMENT = 1e-6  # s
@@ -37,12 +38,15 @@ def observe(
 ) -> None:
     """Fill in the whole scene. `road` is the ego vehicle's route."""
     body = bodies[ego.body]
+    if episode.steps == 0:
+        start_sensors(ego)
     _observe_ego(settings, episode, ego, body, scene)
     observe_route(scene, line_of(road, points), body.s)
     _observe_goal(road, ego.goal, scene)
-    _observe_zones(road, body.lane, scene)
-    _observe_lines(road, episode, body, scene)
-    _observe_users(settings, road, points, ego, bodies, scene)
+    ego.observed_s = scene.ego.s
+    observe_zones(road, body.lane, scene.ego.s, scene.zones, 0)
+    observe_lines(road, episode, body, scene.lines, 0)
+    _observe_users(settings, road, points, episode, ego, bodies, scene)
 
 
 @kernel
@@ -73,16 +77,17 @@ def _observe_goal(road: Road, goal: Goal, scene: SceneRecord) -> None:
 
 
 @kernel
-def _observe_zones(road: Road, lane: int, scene: SceneRecord) -> None:
-    """A scene has one flag for all markings of a zone, so it leaves out lanes behind solid ones.
+def observe_zones(road: Road, lane: int, s: float, zones: Array[SceneZone], skipped: int) -> None:
+    """Fill a table with the zones from `s` on, after the first `skipped` of them.
 
+    A scene has one flag for all markings of a zone, so it leaves out lanes behind solid ones.
     The driver is taken to be in `lane` now, and to make for lane 0 wherever that is allowed.
     """
-    here = zone_index(road, scene.ego.s)
+    here = zone_index(road, s)
     repeats = road.lap > 0.0 and road.zone_count > 1
-    shift = laps_before(road, scene.ego.s - road.zones[0].start) if repeats else 0.0
-    for slot in range(MAX_ZONES):
-        seen, index = scene.zones[slot], here + slot
+    shift = laps_before(road, s - road.zones[0].start) if repeats else 0.0
+    for slot in range(skipped + len(zones)):
+        seen, index = zones[max(slot - skipped, 0)], here + slot  # skipped ones still move `lane`
         seen.present = repeats or index < road.zone_count
         if not seen.present:
             continue
@@ -101,9 +106,12 @@ def _observe_zones(road: Road, lane: int, scene: SceneRecord) -> None:
 
 
 @kernel
-def _observe_lines(road: Road, episode: Episode, body: Body, scene: SceneRecord) -> None:
-    for slot in range(MAX_LINES):
-        seen, number = scene.lines[slot], body.next_line - body.inside + slot
+def observe_lines(
+    road: Road, episode: Episode, body: Body, lines: Array[SceneLine], skipped: int
+) -> None:
+    """Fill a table with the lines that a body has not cleared, after the first `skipped`."""
+    for slot in range(len(lines)):
+        seen, number = lines[slot], body.next_line - body.inside + skipped + slot
         seen.present = has_line(road, number)
         if not seen.present:
             continue
@@ -126,44 +134,62 @@ def _observe_users(
     settings: Settings,
     road: Road,
     points: np.ndarray,
+    episode: Episode,
     ego: Ego,
     bodies: Array[Body],
     scene: SceneRecord,
 ) -> None:
-    line = line_of(road, points)
-    count = ego.observed = _find_nearest(settings, ego, bodies)
-    for slot in range(count):
-        user, body = scene.users[slot], bodies[ego.nearest[slot]]
-        user.x, user.y, user.heading = body.x, body.y, body.heading + body.slip
-        user.speed, user.acceleration, user.yaw_rate = body.speed, body.acceleration, body.yaw_rate
-        user.length, user.width, user.kind = body.length, body.width, body.kind
-        if settings.noisy:
-            dx, dy = normal_pair(ego.rng)
-            user.x += settings.noise.user_position * dx
-            user.y += settings.noise.user_position * dy
-            user.speed += settings.noise.user_speed * normal_pair(ego.rng)[0]
-        near = nearest_s(line, body.x, body.y) if body.road == NO_ROAD else body.route_s
-        observe_user(scene, slot, line, scene.ego.s + shortest_way(road, near - scene.ego.s))
-    for slot in range(count, MAX_USERS):
-        scene.users[slot].present = 0.0
+    """The noise is drawn as if nobody went undetected, so that dropout does not change it."""
+    count, has_dropout = 0, settings.dropout > 0.0
+    ego.observed = find_nearest(settings, ego, bodies, MAX_USERS, episode.steps, False)
+    for slot in range(ego.observed):
+        body = bodies[ego.nearest[slot]]
+        _observe_user(settings, road, points, ego.rng, body, scene.ego, scene.users[count])
+        count += not (has_dropout and is_missed(settings, ego, body, episode.steps))
+    if count < ego.observed:
+        ego.observed = find_nearest(settings, ego, bodies, MAX_USERS, episode.steps, has_dropout)
+    observe_further_users(
+        settings, road, points, episode, ego, bodies, scene.ego, scene.users, 0, count
+    )
 
 
 @kernel
-def _find_nearest(settings: Settings, ego: Ego, bodies: Array[Body]) -> int:
-    """Sort the nearest bodies that can be seen into `ego.nearest`, and count them."""
-    nearest, distances, own = ego.nearest, ego.distances, bodies[ego.body]
-    count, furthest = 0, (SENSOR_RANGE * settings.scale) ** 2
-    for index in range(len(bodies)):
-        distance = (bodies[index].x - own.x) ** 2 + (bodies[index].y - own.y) ** 2
-        if distance < furthest and index != ego.body:
-            if settings.occlusion and not is_in_sight(bodies, ego.body, index, settings.scale):
-                continue
-            slot = count
-            while slot > 0 and distances[slot - 1] > distance:
-                nearest[slot], distances[slot] = nearest[slot - 1], distances[slot - 1]
-                slot -= 1
-            nearest[slot], distances[slot] = index, distance
-            count = min(count + 1, MAX_USERS)
-            if count == MAX_USERS:
-                furthest = distances[count - 1]
-    return count
+def observe_further_users(
+    settings: Settings,
+    road: Road,
+    points: np.ndarray,
+    episode: Episode,
+    ego: Ego,
+    bodies: Array[Body],
+    seen_ego: SceneEgo,
+    users: Array[SceneUser],
+    skipped: int,
+    filled: int,
+) -> None:
+    """Complete a table that has `filled` rows, and begins after `skipped` of `ego.nearest`."""
+    for slot in range(filled, len(users)):
+        users[slot].present = 0.0
+        if skipped + slot < ego.observed:
+            body = bodies[ego.nearest[skipped + slot]]
+            rng = keyed_errors(ego, body, episode.steps)
+            _observe_user(settings, road, points, rng, body, seen_ego, users[slot])
+
+
+@kernel
+def _observe_user(
+    settings: Settings,
+    road: Road,
+    points: np.ndarray,
+    rng: Rng,
+    body: Body,
+    ego: SceneEgo,
+    user: SceneUser,
+) -> None:
+    line = line_of(road, points)
+    user.x, user.y, user.heading = body.x, body.y, body.heading + body.slip
+    user.speed, user.acceleration, user.yaw_rate = body.speed, body.acceleration, body.yaw_rate
+    user.length, user.width, user.kind = body.length, body.width, body.kind
+    if settings.noisy:
+        add_errors(settings.noise, rng, user)
+    near = nearest_s(line, body.x, body.y) if body.road == NO_ROAD else body.route_s
+    place_user(user, ego, line, ego.s + shortest_way(road, near - ego.s))

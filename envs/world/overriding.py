@@ -14,7 +14,7 @@ from .kernels import WORLD_SOURCES
 from .records import STEP, Body, Ego, Road, Settings
 from .world import World
 
-# From an ego vehicle's row, its map observation and its continuous action, to another or None.
+# From an ego vehicle's row, its full observation and its continuous action, to another or None.
 ActionFilter = Callable[[int, np.ndarray, tuple[float, float]], tuple[float, float] | None]
 
 _entry = entries(*WORLD_SOURCES, Path(__file__))

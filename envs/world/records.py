@@ -11,7 +11,7 @@ Numba would warn, in a process with two worlds, that it takes one record for a s
 import numpy as np
 
 from mipdm_gym.jit.records import Array, Record, rows
-from mipdm_gym.scene import MAX_USERS, SceneGoal
+from mipdm_gym.scene import FULL_USERS, SceneGoal
 from mipdm_gym.vehicle import VehicleRecord
 
 MAX_ROAD_ZONES = 192
@@ -19,6 +19,7 @@ MAX_STOP_LINES = 64  # on one road
 MAX_RED_PHASES = 256  # of all the lights of one road
 MAX_SIGNALS = 256  # whose phases an episode draws
 MAX_FOLLOWERS = 8
+KEPT_COMMANDS = 256  # enough for the longest delay at the shortest step of a scenario file
 ROAD_CELLS = 1024  # equal parts of a road, for what changes smoothly along it
 NOBODY = -1  # in place of the index of a body
 NO_ROAD = -1  # in place of the index of a road
@@ -119,6 +120,13 @@ class Noise(Record):
     steering_offset: float  # rad
 
 
+class Command(Record):
+    """What the ego vehicle's actuators are asked for in one step."""
+
+    acceleration: float  # m/s²
+    steering: float  # rad
+
+
 class RewardTerms(Record):
     """A weight or a value for each term of the reward. docs/environments.md defines them."""
 
@@ -141,11 +149,17 @@ class Settings(Record):
     substep: float  # s, one step of the ego vehicle's physics
     substeps: int  # in a step
     steering_response: float  # the share of a steering error that one substep closes
+    acceleration_response: float  # likewise, of an error of the acceleration
+    delay_steps: int  # the whole steps in the vehicle's delay
+    delay_substeps: float  # the rest of it, in substeps
     scale: float  # `Vehicle.scale`
     contact_margin: float  # m within which crashed bodies count as touching
     vehicle: VehicleRecord
     noise: Noise
     weights: RewardTerms
+    dropout: float  # the share of the steps in which each body goes undetected
+    longest_dropout: int  # steps in a row
+    limits_offset: bool  # whether the steering offset is kept to what an action can cancel
     noisy: bool
     meta_actions: bool
     occlusion: bool  # whether only the bodies in the line of sight are observed
@@ -168,6 +182,7 @@ class Body(Record):
     slip: float  # rad from the heading to the direction in which the centre moves
     kind: int  # a `Kind`
     id: int  # no other body of the episode has it, before or after
+    turn_signal: int  # 1 left, -1 right, 0 off or unknown
     last_x: float  # m, before this step
     last_y: float  # m
     last_heading: float  # rad
@@ -205,6 +220,9 @@ class Ego(Record):
     steering: float  # rad, as commanded
     wheels: float  # rad, the true steering angle
     steering_offset: float  # rad that are added to the command
+    applied_acceleration: float  # m/s² that the drive or the brakes now give
+    start_command: Command  # what the actuators hold until the first command arrives
+    commands_sent: int
     target_lane: int  # of the meta-actions
     target_speed: float  # m/s, of the meta-actions
     is_overridden: bool  # whether its action is continuous in this step, even among meta-actions
@@ -220,9 +238,13 @@ class Ego(Record):
     follower_count: int  # seen so far; only the last MAX_FOLLOWERS are kept
     followers: Array[int] = rows(MAX_FOLLOWERS)  # ids of those who came up to a line behind it
     rng: Rng  # of the sensors' noise
-    observed: int  # how many bodies it observes
-    nearest: Array[int] = rows(MAX_USERS + 1)  # the bodies that it observes, by index
-    distances: Array[float] = rows(MAX_USERS + 1)  # m², squared, of those bodies
+    key: np.uint64  # of the episode, for what sensors.py draws
+    keyed_rng: Rng  # scratch space for those draws
+    observed_s: float  # m, where it last took itself to be
+    observed: int  # how many bodies it observes; above MAX_USERS only after a full observation
+    nearest: Array[int] = rows(FULL_USERS + 1)  # the bodies that it observes, by index
+    distances: Array[float] = rows(FULL_USERS + 1)  # m², squared, of those bodies
+    commands: Array[Command] = rows(KEPT_COMMANDS)  # the last ones, as a ring
 
 
 class Violations(Record):

@@ -13,7 +13,12 @@ from .records import Rng, Spread
 def next_bits(rng: Rng) -> np.uint64:
     """64 random bits."""
     rng.state += np.uint64(0x9E3779B97F4A7C15)
-    bits = rng.state
+    return mix(rng.state)
+
+
+@kernel
+def mix(bits: np.uint64) -> np.uint64:
+    """A hash in which each bit depends on all the bits given."""
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))

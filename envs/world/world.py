@@ -64,6 +64,10 @@ class World(ABC):
     def route_of(self, row: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Arrays that begin with the `Settings` and an ego vehicle's `Road`, and its points."""
 
+    def kerbs_of(self, row: int) -> np.ndarray:
+        """The points of `route_of`, with the edges at which this world's road really ends."""
+        return self.route_of(row)[2]
+
     def episode_of(self, row: int) -> Any:
         """The `Episode` record of an ego vehicle."""
         return self.episodes[row // self.agents]

@@ -192,7 +192,8 @@ class _Plan:
                 self._warm.add(label)
         is_recording = name.lower().endswith(".xml") and not map_of(name)
         fixed = is_recording or self.keywords.get("randomize") is False
-        usual = 1 if fixed and not self.keywords.get("noise") else DEFAULT_EPISODES
+        is_noisy = self.keywords.get("noise") or self.keywords.get("dropout")
+        usual = 1 if fixed and not is_noisy else DEFAULT_EPISODES
         self.envs[name] = (tasks, self.episodes or usual)
 
     def _task(self, env: str, source: EnvSource, agent: str, keywords: dict[str, Any]) -> Task:
@@ -232,12 +233,24 @@ def _agent_specs(agents: str | Sequence[str] | Mapping[str, str]) -> dict[str, A
     return specs
 
 
+def _as_json(value: Any) -> Any:
+    """A `Vehicle` as the dict that the `vehicle` keyword takes, or a path as text."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    from ..envs.scenario.vehicles import settings_of  # it loads Numba
+    from ..vehicle import Vehicle
+
+    if not isinstance(value, Vehicle):
+        raise TypeError(f"{value!r} has no form in JSON")
+    return settings_of(value)
+
+
 def _plain(keywords: Mapping[str, Any]) -> dict[str, Any]:
     """The keywords as they will read back from the run's folder."""
     if "render_mode" in keywords:
         raise UserError("evaluate sets render_mode itself; watch an episode with mipdm-gym play")
     try:
-        return json.loads(json.dumps(dict(keywords), default=os.fspath, allow_nan=False))
+        return json.loads(json.dumps(dict(keywords), default=_as_json, allow_nan=False))
     except (TypeError, ValueError):
         raise UserError(
             f"keywords must be finite numbers, text, lists and dicts, but they are {keywords!r}"

@@ -35,6 +35,7 @@ from .sources import code_files, digest, digests, noting_reads
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")  # JSON has no `.5` or `+1`
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")  # in the `repr` of an object
+_READ_FULL = ("mipdm", "mipdm-paper")  # the other built-in agents read only its map part
 FILE_KEYWORDS = ("scenario", "map")
 _WORDS = {"true": True, "false": False, "none": None, "null": None}
 
@@ -109,7 +110,8 @@ class AgentSpec:
             settings[key] = interface[key]
             if key == "decision_period" or settings[key] not in (*OBSERVATIONS, *ACTIONS):
                 del interface[key]
-        preferred = {"observation": "map"} if name in AGENTS else {}
+        richest = "full" if name in _READ_FULL or has_shield else "map"
+        preferred = {"observation": richest} if name in AGENTS else {}
         return cls(text, name, settings, interface, preferred, has_shield)
 
     @property

@@ -50,12 +50,12 @@ class CommonRoadEnv(DrivingEnv):
         self._path = Path(scenario).expanduser().absolute()
         try:
             meta, reactive = options.actions == "meta", options.traffic == "reactive"
-            world = CommonRoadWorld(self._path, planning_problem, meta, reactive)
+            world = CommonRoadWorld(self._path, planning_problem, meta, reactive, options.vehicle)
         except MapError as cause:
             raise UserError(f"cannot drive {scenario}: {cause}") from None
         if world.ignored:
             warnings.warn(f"{scenario}: driving without {', '.join(world.ignored)}", stacklevel=2)
-        world.settings["occlusion"] = bool(options.occlusion)
+        world.set_sensors(bool(options.occlusion), options.dropout)
         self._open(world, world.vehicle, world.dt, options)
         self.drive_on, self.whole_body = world.trip.map.drive_on, True
         self._paid_progress = 0.0
@@ -82,6 +82,8 @@ class CommonRoadEnv(DrivingEnv):
     def save_solution(self, path: str | os.PathLike) -> None:
         """Write the episode so far as a CommonRoad solution file."""
         world = self._world
+        if not world.is_benchmark_vehicle:
+            raise UserError("a solution is for CommonRoad's BMW 320i; leave out vehicle=")
         if len(world.states) < 2:
             raise UserError("there is no solution to save: no step has been taken since the reset")
         if Path(path).exists() and self._path.exists() and self._path.samefile(path):
@@ -92,6 +94,7 @@ class CommonRoadEnv(DrivingEnv):
         write_solution(path, world.name, world.version, world.problem_id, world.first_step, states)
 
     def _seed(self, seed: int | None) -> None:
+        super()._seed(seed)
         self._paid_progress = 0.0
 
     def _reward(self, row: list[float]) -> tuple[float, dict[str, Any]]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from mipdm_gym.errors import UserError, require
 from mipdm_gym.road import wrap_angle
-from mipdm_gym.vehicle import Vehicle
+from mipdm_gym.vehicle import Vehicle, full_steering
 
 _GRIP = 11.5  # m/s², the radius of its friction circle
 _GRIP_USED = 0.99  # the checker finds the inputs anew, and needs room inside the circle
@@ -46,6 +46,16 @@ def bmw_320i(dt: float) -> Vehicle:
         max_lateral_acceleration=8.0,
         dynamic=False,
     )
+
+
+def start_for(vehicle: Vehicle, usual: Vehicle, start: State) -> State:
+    """The start of the `usual` vehicle, on the same curve, within another vehicle's limits."""
+    if vehicle == usual:
+        return start
+    speed = min(start.speed, vehicle.max_speed)
+    steering = math.atan(math.tan(start.steering) * vehicle.wheelbase / usual.wheelbase)
+    most = full_steering(vehicle, speed)
+    return start._replace(speed=speed, steering=min(max(steering, -most), most))
 
 
 def yaw_rate(vehicle: Vehicle, speed: float, steering: float) -> float:

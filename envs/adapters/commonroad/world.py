@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from mipdm_gym.scene import FAR
 from ...maps.from_commonroad.document import Document
 from ...maps.from_commonroad.lanelets import read_map
 from ...maps.graph import MapError
+from ...scenario.vehicles import choose_vehicle, require_full_size
 from ...world.compiling import TooLargeError
 from ...world.external.records import Target
 from ...world.external.world import ExternalWorld, Moved, Outlines
@@ -18,29 +20,37 @@ from .goal import plan_trip
 from .obstacles import Replay
 from .problem import GoalState, Problem
 from .reactive import ReactiveTraffic
-from .vehicle import bmw_320i, drive, yaw_rate
+from .vehicle import State, bmw_320i, drive, start_for, yaw_rate
 
 
 class CommonRoadWorld(ExternalWorld):
     """Raises `MapError` if the file cannot be driven."""
 
     def __init__(
-        self, path: Path, problem_id: int | None, meta_actions: bool, reactive: bool
+        self,
+        path: Path,
+        problem_id: int | None,
+        meta_actions: bool,
+        reactive: bool,
+        vehicle: Any = None,
     ) -> None:
         document = Document(path)
-        super().__init__(
-            bmw_320i(document.dt), document.dt, whole_body=True, meta_actions=meta_actions
-        )
-        problem = Problem(document, problem_id, self.vehicle)
+        usual = bmw_320i(document.dt)
+        chosen = require_full_size(choose_vehicle(vehicle, None, usual=usual))
+        self.is_benchmark_vehicle = chosen == usual  # whether CommonRoad's own model moves it
+        rules = {"meta_actions": meta_actions, "simulates_ego": not self.is_benchmark_vehicle}
+        super().__init__(chosen, document.dt, whole_body=True, **rules)
+        problem = Problem(document, problem_id, usual)
         self.origin = np.array([problem.origin.real, problem.origin.imag])
         self.problem_id, self.first_step = problem.id, problem.first_step
         self.name, self.version = document.root.get("benchmarkID", ""), document.version
-        self.states = [problem.start]  # of the ego vehicle, so far
+        start = start_for(chosen, usual, problem.start)
+        self.states = [start]  # of the ego vehicle, so far
 
         network = read_map(document, self.origin, problem.first_step * self.dt)
         goals = problem.goal_states(network)
         self.has_goal_position = all(goal.region is not None for goal in goals)
-        trip = plan_trip(network, problem.start, goals, self.vehicle, self.dt)
+        trip = plan_trip(network, start, goals, self.vehicle, self.dt)
         try:
             outlines = self.set_trip(trip, problem.steps, ends_at_goal=True)
         except TooLargeError as error:
@@ -64,6 +74,12 @@ class CommonRoadWorld(ExternalWorld):
         return self._moved(0.0)
 
     def move(self, acceleration: float, steering: float) -> Moved:
+        if not self.is_benchmark_vehicle:
+            others = self._others(len(self.states))  # they react to where it was
+            ego, lateral_speed = self.simulate(acceleration)
+            x, y, heading, speed = ego[:4]
+            self.states.append(State(x, y, heading, speed, float(self.egos["wheels"][0])))
+            return Moved(ego, lateral_speed, others)
         before = self.states[-1]
         self.states.append(drive(self.vehicle, before, acceleration, steering, self.dt))
         return self._moved((self.states[-1].speed - before.speed) / self.dt)
@@ -72,12 +88,12 @@ class CommonRoadWorld(ExternalWorld):
         x, y, heading, speed, steering = self.states[-1]
         turning = yaw_rate(self.vehicle, speed, steering)
         ego = (x, y, heading, speed, acceleration, turning)
-        step = len(self.states) - 1
+        return Moved(ego, turning * self.vehicle.rear_axle, self._others(len(self.states) - 1))
+
+    def _others(self, step: int) -> np.ndarray:
         if self._reactive:
-            others = self._reactive.bodies(step, self.all_bodies[0, 0])
-        else:
-            others = self._replay.bodies(step)
-        return Moved(ego, turning * self.vehicle.rear_axle, others)
+            return self._reactive.bodies(step, self.all_bodies[0, 0])
+        return self._replay.bodies(step)
 
 
 def _target(goal: GoalState, outlines: Outlines) -> tuple[float, ...]:

@@ -13,6 +13,7 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete, Space
 from highway_env.envs.common.abstract import AbstractEnv
 from highway_env.envs.common.action import ContinuousAction, MultiAgentAction
+from pydantic import field_validator
 
 from mipdm_gym.errors import UserError, describe
 from mipdm_gym.registry import NATIVE
@@ -37,6 +38,12 @@ _ADVICE = (
 
 class _Options(InterfaceOptions):
     has_native = True
+
+    @field_validator("vehicle")
+    @classmethod
+    def _is_not_ours(cls, value: Any) -> None:
+        if value is not None:
+            raise ValueError("does not apply to highway-env, which simulates its own vehicle")
 
 
 def make_highway_env(
@@ -119,6 +126,7 @@ class HighwayEnvAdapter(DrivingEnv):
         """Do nothing, since highway-env updates its own window."""
 
     def _seed(self, seed: int | None) -> None:
+        super()._seed(seed)
         start = self.env.reset(seed=seed)
         if self.interface.observation == NATIVE:
             self._world.observation = start[0]
@@ -166,7 +174,8 @@ class HighwayEnvAdapter(DrivingEnv):
                 raise UserError(f"reset cannot change the {space}; make a new environment")
         source.configure(config)
         source.define_spaces()
-        self._world = _world_of(self.env, options)
+        seeds, self._world = self._world.episodes["seeds"], _world_of(self.env, options)
+        self._world.episodes["seeds"] = seeds
         self.vehicle = self._world.vehicle
 
 
@@ -207,7 +216,7 @@ def _world_of(env: gym.Env, options: InterfaceOptions) -> HighwayWorld:
         _check_rates(rate, physics)
         ranges = np.array([controls.acceleration_range, controls.steering_range], float)
         world = HighwayWorld(env, ranges, 1.0 / rate, float(duration), options.actions == "meta")
-    world.settings["occlusion"] = bool(options.occlusion)
+    world.set_sensors(bool(options.occlusion), options.dropout)
     return world
 
 

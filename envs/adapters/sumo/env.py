@@ -23,7 +23,7 @@ class SumoEnv(NetworkEnv):
             if "density" in options.model_fields_set:
                 raise UserError("density does not apply, since the configuration has its routes")
             rules["density"] = 0.0
-        return SumoWorld(source, options.vehicle(), **rules)
+        return SumoWorld(source, options.ego_vehicle(), **rules)
 
     def close(self) -> None:
         """End SUMO, and close the window."""

@@ -59,11 +59,8 @@ def observe_maps(
     observations = np.empty((len(vectors), MAP_OBSERVATION_SIZE), np.float32)
     observations[:, :OBSERVATION_SIZE] = vectors
     episodes = rows // world.agents
-    if "turn_signal" in (world.all_bodies.dtype.names or ()):
-        seen = world.egos["nearest"][rows, :MAX_USERS]
-        signals = world.all_bodies["turn_signal"][episodes[:, None], seen].astype(np.int64)
-    else:
-        signals = np.zeros((len(rows), MAX_USERS), np.int64)
+    seen = world.egos["nearest"][rows, :MAX_USERS]
+    signals = world.all_bodies["turn_signal"][episodes[:, None], seen]
     times, shifts = world.episodes["time"][episodes], world.episodes["phases"][episodes]
     scratch = world.scenes, np.empty(1, MapRecord.dtype), np.empty(1, Workspace.dtype)
     first = 0

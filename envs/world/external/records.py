@@ -47,6 +47,7 @@ class ExternalSettings(Settings):
     # does, once it is also off the route's road, which bridges gaps between the world's lanes.
     whole_body: bool
     reports_crashes: bool  # whether the world says who crashed; else the judge finds out
+    simulates_ego: bool  # whether our bicycle model moves the ego vehicle, and not the adapter's
 
 
 class ExternalBody(Body):

@@ -11,11 +11,13 @@ from mipdm_gym.road import wrap_angle
 from mipdm_gym.scene import encode
 
 from .. import judge
-from ..dynamics import choose_controls
+from ..actuators import send_command, start_actuators
+from ..dynamics import choose_controls, integrate
 from ..geometry import remember_pose, touches
 from ..kernels import WORLD_SOURCES
 from ..observer import observe
 from ..records import NO_ROAD, NOBODY, SUCCESS, Body, Result
+from ..rng import next_bits
 from .outlines import contains, excursion, overlaps
 from .records import Edge, ExternalBody, ExternalEgo, ExternalEpisode, ExternalSettings, Target
 
@@ -38,7 +40,25 @@ def controls(
     settings, ego, own = all_settings[0], egos[0], bodies[0]
     remember_pose(own)
     acceleration = choose_controls(settings, settings.route, points, ego, own, pedal, wheel)
+    if settings.simulates_ego:  # the model itself stops at 0, whenever the command arrives
+        return acceleration, ego.steering
     return max(acceleration, -own.speed / settings.dt), ego.steering
+
+
+@_entry
+def simulate(
+    all_settings: Array[ExternalSettings],
+    egos: Array[ExternalEgo],
+    bodies: Array[ExternalBody],
+    acceleration: float,
+) -> None:
+    """Move the ego vehicle through one step of our own bicycle model, after `controls`."""
+    settings, ego, own = all_settings[0], egos[0], bodies[0]
+    speed = own.speed
+    send_command(settings, ego, acceleration)
+    for substep in range(settings.substeps):
+        integrate(settings, ego, own, substep)
+    own.acceleration = (own.speed - speed) / settings.dt
 
 
 @_entry
@@ -70,6 +90,8 @@ def conclude(
     on_route = judge.locate(route, points, ego, own, own.s)
     outside = excursion(surface, own) if settings.whole_body else 0.0
     if episode.steps == 0:
+        ego.rng.state = next_bits(episode.seeds)
+        start_actuators(ego)
         judge.begin(settings, route, ego, own)
         ego.excused_excursion = outside + _SWING if outside > 0.0 else 0.0
     else:

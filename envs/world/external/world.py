@@ -1,5 +1,7 @@
 """One episode of an outside world. An adapter subclasses it, and only moves the bodies."""
 
+import copy
+import math
 from abc import abstractmethod
 from typing import Any, NamedTuple
 
@@ -11,13 +13,14 @@ from mipdm_gym.scene import OBSERVATION_SIZE
 from mipdm_gym.vehicle import Vehicle
 
 from ...maps.road import Trip
-from ..compiling import fill, write_goal, write_road
+from ..compiling import fill, write_dropout, write_goal, write_road, write_vehicle
 from ..records import NOBODY, RESET, STEP
 from ..world import World
 from .records import Edge, ExternalBody, ExternalEgo, ExternalEpisode, ExternalSettings, Target
-from .stepping import conclude, controls
+from .stepping import conclude, controls, simulate
 
 _EGO_FIELDS = ["x", "y", "heading", "speed", "acceleration", "yaw_rate"]
+_LONGEST_SUBSTEP = 0.025  # s
 
 
 class Moved(NamedTuple):
@@ -71,7 +74,8 @@ class ExternalWorld(World):
         self.vehicle, self.dt = vehicle, dt
         self.settings = ExternalSettings.zeros()
         self.points, self.edges, self.targets = Point.zeros(0), Edge.zeros(0), Target.zeros(0)
-        fill(self.settings[0], dt=dt, scale=vehicle.scale, vehicle=vehicle.record()[0])
+        substeps = math.ceil(round(dt / _LONGEST_SUBSTEP, 6))
+        write_vehicle(self.settings[0], vehicle, dt, dt / substeps, substeps)
         fill(self.settings[0], excuses_start=True, **rules)
 
     @abstractmethod
@@ -81,6 +85,20 @@ class ExternalWorld(World):
     @abstractmethod
     def move(self, acceleration: float, steering: float) -> Moved:
         """Make one step with these controls, in m/s² and rad."""
+
+    def set_sensors(self, occlusion: bool, dropout: float) -> None:
+        """Say which bodies the observer leaves out."""
+        self.settings["occlusion"] = occlusion
+        write_dropout(self.settings[0], dropout)
+
+    def seed(self, row: int, generator: np.random.Generator) -> None:
+        """Only the sensors are random here, and they take nothing from an adapter's generator."""
+        super().seed(row, copy.deepcopy(generator))
+
+    def simulate(self, acceleration: float) -> tuple[tuple[float, ...], float]:
+        """For a world that `simulates_ego`: make a step, and return the first two of `Moved`."""
+        simulate(self.settings, self.egos, self.all_bodies[0], acceleration)
+        return self.all_bodies[_EGO_FIELDS][0, 0].item(), float(self.egos["lateral_speed"][0])
 
     def set_trip(self, trip: Trip, step_limit: int, ends_at_goal: bool) -> Outlines:
         """Set the task. An adapter that adds to the outlines that are returned renews `edges`."""

@@ -2,12 +2,12 @@
 
 import math
 
-from mipdm_gym.geometry import clip
+from mipdm_gym.geometry import clip, separation
 from mipdm_gym.jit.records import Array
 from mipdm_gym.kernels import kernel
 from mipdm_gym.scene import FAR, SENSOR_RANGE, Kind
 
-from ..geometry import remember_pose
+from ..geometry import rectangle_of, remember_pose
 from ..records import NO_ROAD, NOBODY
 from ..rng import uniform
 from .paths import point_index, set_pose, start_path
@@ -27,6 +27,7 @@ from .records import (
 WALKERS = 4.0  # pedestrians for each m of footway, as a multiple of the density of vehicles
 _HIDDEN = SENSOR_RANGE + 10.0  # m from every ego vehicle
 _AT_START, _AT_SOURCE = 15.0, 60.0  # m from them: when an episode begins, and at the map's edge
+_USUAL_LENGTH = 4.5  # m; the room round a longer ego vehicle grows with it
 _LINGERING = 10.0  # m beyond the radius that traffic goes before it leaves
 _LORRY_SHARE, _CYCLIST_SHARE = 0.08, 0.04
 _CYCLING_LIMIT = 14.5  # m/s; nobody cycles on a faster road
@@ -57,6 +58,16 @@ def remove(
         users[index] = users[episode.count]
         if users[index].ego != NOBODY:
             egos[users[index].ego].body = index
+
+
+@kernel
+def clear_starts(episode: NetworkEpisode, egos: Array[NetworkEgo], users: Array[RoadUser]) -> None:
+    """Remove the parked cars that an ego vehicle would start in."""
+    for index in range(episode.count - 1, len(egos) - 1, -1):
+        for ego in egos:
+            if separation(rectangle_of(users[ego.body]), rectangle_of(users[index])) < 0.0:
+                remove(episode, egos, users, index)
+                break
 
 
 @kernel
@@ -100,6 +111,7 @@ def top_up(
             left, right, bottom, top = min(left, x), max(right, x), min(bottom, y), max(top, y)
     reach = settings.radius if settings.radius < FAR else math.inf
     first, last = _cell(left - reach, grid.columns), _cell(right + reach, grid.columns)
+    at_start = _AT_START + _overhang(settings.vehicle.length)
     for on_foot in (False, True):
         count, wanted = 0, 0.0
         for row in range(_cell(bottom - reach, grid.rows), _cell(top + reach, grid.rows) + 1):
@@ -112,7 +124,7 @@ def top_up(
                 if distance <= reach:
                     wanted += site.stretch * settings.density * (WALKERS if on_foot else 1.0)
                     hidden = _AT_SOURCE if site.is_source else _HIDDEN
-                    if distance > (_AT_START if episode.steps == 0 else hidden):
+                    if distance > (at_start if episode.steps == 0 else hidden):
                         candidates[count] = index
                         count += 1
         missing = int(wanted + 0.5)
@@ -123,6 +135,12 @@ def top_up(
             if missing > 0 and episode.count < len(users):
                 site = sites[candidates[int(uniform(episode.rng) * count)]]
                 missing -= _try_to_add(lanes, points, site, episode, users)
+
+
+@kernel
+def _overhang(length: float) -> float:
+    """By how much each end of an ego vehicle reaches further than a car's, m."""
+    return 0.5 * max(length - _USUAL_LENGTH, 0.0)
 
 
 @kernel
@@ -159,6 +177,7 @@ def _try_to_add(
         ahead, aside = dx * user.cos + dy * user.sin, abs(dy * user.cos - dx * user.sin)
         speed = user.speed if ahead > 0.0 else other.speed
         gap = 3.0 if site.on_foot else _START_GAP + speed * (_START_HEADWAY + 0.1 * speed)
+        gap += _overhang(other.length) if other.ego != NOBODY else 0.0
         same_lane = other.path_count > 0 and other.path[0] == site.lane
         if abs(ahead) < gap and (same_lane or aside < 0.8 * lane.width):
             return False

@@ -132,7 +132,6 @@ class RoadUser(Body):
     old_lane: int  # the lane that it is changing from, or NO_LANE
     slope: float  # of its path against its lane, while it changes lane
     wanted_side: int  # 1 (left), -1 (right) or 0: a random wish to change lane, drawn on each lane
-    turn_signal: int  # 1 left, -1 right, 0 off
     stopped_for: int  # the lane at whose stop sign it has stood
     waited: float  # s for which it has stood
     stalled: float  # s for which it has stood since its last claim

@@ -10,6 +10,7 @@ from mipdm_gym.road import frame_at
 from mipdm_gym.scene import encode
 
 from .. import judge
+from ..actuators import start_actuators
 from ..dynamics import choose_controls, drive
 from ..geometry import remember_pose, rewind
 from ..kernels import WORLD_SOURCES
@@ -19,7 +20,7 @@ from ..roads import line_of
 from .drivers import decide
 from .occupancy import announce, announce_ego
 from .paths import move, set_pose
-from .population import remove, thin_out, top_up
+from .population import clear_starts, remove, thin_out, top_up
 from .records import (
     NO_LANE,
     Grid,
@@ -85,6 +86,8 @@ def advance(
             _move_traffic(lanes, points, states, episode, egos, routes[base:], users, settings)
             episode.steps += 1
             episode.time = episode.steps * settings.dt
+        else:
+            clear_starts(episode, egos, users)
         bodies = users[: episode.count]
         for slot in range(base, base + agents if stepped else base):
             ego, route, line = all_egos[slot], routes[slot], route_points[slot]
@@ -163,6 +166,7 @@ def _conclude(
     own = bodies[ego.body]
     on_road = judge.locate(route, line, ego, own, own.s + own.speed * settings.dt)
     if episode.steps == 0:
+        start_actuators(ego)
         judge.begin(settings, route, ego, own)
         return
     if not on_road and lanes[int(route.leg_lanes[ego.leg])].needs_claim:

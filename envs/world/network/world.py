@@ -15,7 +15,15 @@ from mipdm_gym.vehicle import Vehicle
 from ...maps.graph import Map, MapError
 from ...maps.lines import points_at
 from ...maps.trips import Journey
-from ..compiling import TooLargeError, fill, write_goal, write_road
+from ..compiling import (
+    TooLargeError,
+    fill,
+    steering_offset,
+    write_dropout,
+    write_goal,
+    write_road,
+    write_vehicle,
+)
 from ..records import NO_ROAD, NOBODY, RESET, Result
 from ..threads import run_in_parts
 from ..world import World
@@ -43,6 +51,7 @@ RADIUS = SENSOR_RANGE + 50.0  # m round each ego vehicle within which there is t
 MAX_BYTES = 4e9  # of a batch's arrays
 _LONGEST_SHIFT = 600.0  # s by which an episode shifts all the lights
 _PARKED_SHARE, _PARKING_SPACE = 0.4, 6.5  # of the spaces, and m
+_PARKED_LENGTH, _PARKED_WIDTH = 4.5, 1.8  # m
 _MAP_ARRAYS = ("lanes", "lane_points", "grids", "cells", "sites")
 
 
@@ -87,9 +96,9 @@ class NetworkWorld(World):
         self.generators = [np.random.default_rng(row) for row in range(size)]
         self.journeys: list[list[Journey]] = [[] for _ in range(size)]
         self.settings = NetworkSettings.zeros()
-        fill(self.settings[0], dt=DT, substep=DT / SUBSTEPS, substeps=SUBSTEPS, radius=RADIUS)
-        fill(self.settings[0], scale=vehicle.scale, vehicle=vehicle.record()[0], **rules)
-        self.settings["steering_response"] = -math.expm1(-DT / SUBSTEPS / vehicle.steering_lag)
+        write_vehicle(self.settings[0], vehicle, DT, DT / SUBSTEPS, SUBSTEPS)
+        write_dropout(self.settings[0], rules.pop("dropout", 0.0))
+        fill(self.settings[0], **{"radius": RADIUS} | rules)
         maps = 1 if source.shares_map else size
         self.lanes, self.lane_points = Lane.zeros((maps, 0)), LanePoint.zeros((maps, 0))
         self.grids, self.sites = Grid.zeros(maps), Site.zeros((maps, 0))
@@ -195,7 +204,8 @@ class NetworkWorld(World):
         bodies = self.all_bodies[row]
         bodies[:] = RoadUser.zeros()
         bodies[["x", "y", "heading"]][self.agents : count] = parked
-        fill(bodies[:count], length=self.vehicle.length, width=self.vehicle.width, kind=Kind.CAR)
+        fill(bodies[:count], length=_PARKED_LENGTH, width=_PARKED_WIDTH, kind=Kind.CAR)
+        fill(bodies[: self.agents], length=self.vehicle.length, width=self.vehicle.width)
         fill(bodies[:count], ego=NOBODY, road=NO_ROAD, id=np.arange(count))
         for agent, journey in enumerate(journeys):
             self._write_journey(row * self.agents + agent, agent, journey, bodies[agent], generator)
@@ -230,11 +240,14 @@ class NetworkWorld(World):
         self.egos[slot], self.table[slot] = NetworkEgo.zeros()[0], 0.0
         ego = self.egos[slot]
         write_goal(ego["goal"], trip.goal, math.ceil(trip.goal.time_max / DT), ends_episode=True)
-        offset = self.settings["noise"]["steering_offset"][0] * generator.choice([-1.0, 1.0])
+        offset = steering_offset(self.settings[0], self.vehicle, trip.road) * generator.choice(
+            [-1.0, 1.0]
+        )
         fill(ego, body=agent, struck=NOBODY, steering_offset=offset)
         ego["rng"]["state"] = generator.bit_generator.random_raw()
         x, y, heading = to_cartesian(trip.road.line, trip.start, journey.offset)
-        fill(body, x=x, y=y, heading=heading, s=trip.start, speed=journey.speed, ego=agent)
+        fill(body, x=x, y=y, heading=heading, s=trip.start, ego=agent)
+        body["speed"] = min(journey.speed, self.vehicle.max_speed)
 
 
 def _most_traffic(network: Network, settings: Any, agents: int) -> int:

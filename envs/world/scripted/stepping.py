@@ -9,6 +9,7 @@ from mipdm_gym.kernels import entries, kernel
 from mipdm_gym.scene import FAR, Kind, encode
 
 from .. import judge
+from ..actuators import start_actuators
 from ..dynamics import choose_controls, drive
 from ..geometry import remember_pose, rewind
 from ..kernels import WORLD_SOURCES
@@ -106,7 +107,8 @@ def _begin(
     occupants: Array[Array[Occupant]],
 ) -> None:
     episode.steps, episode.time, episode.last_event, episode.hazards = 0, 0.0, -FAR, 0
-    ego.lateral_speed = ego.heading_error = ego.wheels = ego.steering = 0.0
+    ego.lateral_speed = ego.heading_error = ego.steering = 0.0
+    start_actuators(ego)
     ego.goal = scenario.goal
     if ego.goal.s_min < FAR:
         ego.goal.distance = ego.goal.s_min - own.s
