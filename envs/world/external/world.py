@@ -16,6 +16,7 @@ from ...maps.road import Trip
 from ..compiling import fill, write_dropout, write_goal, write_road, write_vehicle
 from ..records import NOBODY, RESET, STEP
 from ..world import World
+from .kerbs import with_true_kerbs
 from .records import Edge, ExternalBody, ExternalEgo, ExternalEpisode, ExternalSettings, Target
 from .stepping import conclude, controls, simulate
 
@@ -64,6 +65,7 @@ class ExternalWorld(World):
         "all_bodies": ExternalBody,
         "settings": ExternalSettings,
         "points": Point,
+        "kerbs": Point,
         "edges": Edge,
         "targets": Target,
     }
@@ -74,6 +76,7 @@ class ExternalWorld(World):
         self.vehicle, self.dt = vehicle, dt
         self.settings = ExternalSettings.zeros()
         self.points, self.edges, self.targets = Point.zeros(0), Edge.zeros(0), Target.zeros(0)
+        self.kerbs = Point.zeros(0)  # made when they are first asked for
         substeps = math.ceil(round(dt / _LONGEST_SUBSTEP, 6))
         write_vehicle(self.settings[0], vehicle, dt, dt / substeps, substeps)
         fill(self.settings[0], excuses_start=True, **rules)
@@ -102,7 +105,7 @@ class ExternalWorld(World):
 
     def set_trip(self, trip: Trip, step_limit: int, ends_at_goal: bool) -> Outlines:
         """Set the task. An adapter that adds to the outlines that are returned renews `edges`."""
-        self.trip, self.points = trip, trip.road.line.points
+        self.trip, self.points, self.kerbs = trip, trip.road.line.points, Point.zeros(0)
         outlines = Outlines()
         self.settings["route"]["surface_edges"] = outlines.add(trip.map.surface)[1]
         self.edges = outlines.edges()
@@ -134,6 +137,13 @@ class ExternalWorld(World):
 
     def route_of(self, row: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return self.settings, self.settings["route"], self.points
+
+    def kerbs_of(self, row: int) -> np.ndarray:
+        if not self.settings["whole_body"][0]:
+            return self.points
+        if not len(self.kerbs):
+            self.kerbs = with_true_kerbs(self.points, self.trip.map.surface)
+        return self.kerbs
 
     def _place(self, moved: Moved) -> np.ndarray:
         count = 1 + len(moved.others)
