@@ -62,9 +62,9 @@ def desired_speed(scene: SceneRecord, car: VehicleRecord, tuning: Tuning) -> flo
 def road_limit(scene: SceneRecord, car: VehicleRecord, tuning: Tuning) -> float:
     """The most acceleration that the zones, the bends and the goal allow."""
     ego, goal = scene.ego, scene.goal
-    most = max(
-        reach_speed(ego.speed, 0.0, scene.zones[0].speed_limit, tuning), -tuning.deceleration
-    )
+    # Late actuators go on accelerating for a while, whatever is commanded now.
+    coming = ego.speed + max(ego.acceleration, 0.0) * (car.delay + car.acceleration_lag)
+    most = max(reach_speed(coming, 0.0, scene.zones[0].speed_limit, tuning), -tuning.deceleration)
     for index in range(1, MAX_ZONES):
         zone = scene.zones[index]
         if zone.present:

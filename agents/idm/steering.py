@@ -26,6 +26,7 @@ _LEAST_SPEED = 1.0  # m/s at which the yaw rate says something of the steering
 # The distances in which errors of offset and of heading are worked off: seconds, then metres.
 _OFFSET_REACH = (1.1, 5.0)
 _HEADING_REACH = (0.4, 2.5)
+_USUAL_LAG = 0.1  # s of steering lag that these allow for; any more acts like a delay
 _PREVIEW = 0.1  # s, on top of the steering lag
 _LEAST_STRETCH = 0.5  # of a lane on the inside of a bend, against the route
 
@@ -37,7 +38,7 @@ def estimate(ego: SceneEgo, car: VehicleRecord, tuning: Tuning, memory: Memory) 
     if memory.steps > 0.0:
         memory.heading += ego.yaw_rate * dt
     memory.heading += min(dt / _HEADING_TIME, 1.0) * wrap_angle(ego.heading - memory.heading)
-    follows = 1.0 - math.exp(-dt / max(car.steering_lag, 1e-6))
+    follows = 1.0 - math.exp(-dt / max(car.steering_lag + car.delay, 1e-6))
     most = car.max_steering_rate * dt
     memory.wheels += min(max(follows * (ego.steering - memory.wheels), -most), most)
     yaw_lag = car.dynamic * _YAW_LAG * ego.speed / car.scale
@@ -58,7 +59,7 @@ def choose_steering(
     gains = SteeringGains(
         *_OFFSET_REACH, *_HEADING_REACH, tuning.lateral_speed / car.scale, tuning.most_angle
     )
-    gains = allow_for_delay(gains, car.delay)
+    gains = allow_for_delay(gains, car.delay + max(car.steering_lag - _USUAL_LAG, 0.0))
     reach = course_reach(gains, car.scale, ego.speed)
     ahead = ego.s + ego.speed * (car.delay + car.steering_lag + _PREVIEW) - 0.5 * car.rear_axle
     turn = route_at(scene, ahead + reach / 2)[2] - route_at(scene, ahead - reach / 2)[2]

@@ -24,6 +24,9 @@ _RUN_OUT = 120.0  # m of road that are sought beyond the goal
 _END_MARGIN = 12.0  # m before the end of the road, and of the first lane
 _TRIES = 40
 _REDRAWS = 8  # of a route that has a bend too tight for a car
+_LARGE_REDRAWS = 40  # likewise, for a vehicle that turns wider
+_SWEEP = 1.5  # m of a bend's radius for each m by which a turning circle's is more than a car's
+_SHARPEST_SHARE = 0.8  # a lane's least radius, as a share of its mean radius
 _APART = 30.0  # m between two starts, and between two passes of one route
 _LOOP = 120.0  # m along a route after which coming near itself is a second pass
 _YIELDING_WEIGHT = 3.0  # how much likelier a way is if it has to give way
@@ -72,24 +75,34 @@ def draw_journeys(
     start: Spot | None = None,
     goal: Spot | None = None,
 ) -> list[Journey]:
-    """One for each of `count` vehicles, which start apart. Only the first has `start`."""
+    """One for each of `count` vehicles, which start apart. Only the first has `start`.
+
+    Routes avoid bends that are too tight for the vehicle, where the map leaves a choice.
+    """
     journeys: list[Journey] = []
     taken: list[np.ndarray] = []
+    tightest = TIGHTEST + _SWEEP * max(_turning_radius(vehicle) - _turning_radius(Vehicle()), 0.0)
+    redraws = _REDRAWS if tightest == TIGHTEST else _LARGE_REDRAWS
     for _ in range(count):
-        for _ in range(1 if start and goal else _REDRAWS):
+        for _ in range(1 if start and goal else redraws):
             wanted = generator.uniform(*ROUTE_LENGTHS)
-            found = _draw_path(network, generator, start, goal, wanted, taken)
+            found = _draw_path(network, generator, start, goal, wanted, taken, tightest)
             if found is None:
                 raise MapError(_why_no_route(start, goal, len(journeys)))
             journey = _journey(network, *found, goal, wanted)
             trip, s = journey.trip, stations(journey.trip.road.line)
             driven = (s >= trip.start) & (s <= trip.goal.s_min)
-            if abs(trip.road.line.points["curvature"][driven]).max(initial=0.0) < 1.0 / TIGHTEST:
+            if abs(trip.road.line.points["curvature"][driven]).max(initial=0.0) < 1.0 / tightest:
                 break
         journeys.append(journey)
         taken.append(_position(found[0]))  # type: ignore[index]
         start = None
     return journeys
+
+
+def _turning_radius(vehicle: Vehicle) -> float:
+    """Of the centre at full lock, m."""
+    return math.hypot(vehicle.wheelbase / math.tan(vehicle.max_steering), vehicle.rear_axle)
 
 
 def _draw_path(
@@ -99,6 +112,7 @@ def _draw_path(
     goal: Spot | None,
     wanted: float,
     taken: list[np.ndarray],
+    tightest: float,
 ) -> tuple[Spot, list[Lane]] | None:
     """The first try whose length suits, or else the nearest to that."""
     best, least = None, math.inf
@@ -106,7 +120,11 @@ def _draw_path(
         spot = start or _draw_spot(network, generator)
         if any(math.dist(_position(spot), other) < _APART for other in taken):
             continue
-        path = _path_to(network, spot, goal) if goal else _walk(network, generator, spot, wanted)
+        path = (
+            _path_to(network, spot, goal)
+            if goal
+            else _walk(network, generator, spot, wanted, tightest)
+        )
         length = sum(lane.length for lane in path) - spot[1]
         length -= path[-1].length - goal[1] if goal and path else _END_MARGIN
         misfit = max(wanted - length, 0.0)
@@ -153,7 +171,9 @@ def _position(spot: Spot) -> np.ndarray:
     return points_at(spot[0].centre, np.array([spot[1] / spot[0].length]))[0]
 
 
-def _walk(network: Map, generator: np.random.Generator, start: Spot, wanted: float) -> list[Lane]:
+def _walk(
+    network: Map, generator: np.random.Generator, start: Spot, wanted: float, tightest: float
+) -> list[Lane]:
     """A random way that needs no change of lane, and never comes back to itself."""
     path, length = [start[0]], start[0].length - start[1]
     passed = [(-start[1], complex(*start[0].centre[0]))]
@@ -164,6 +184,7 @@ def _walk(network: Map, generator: np.random.Generator, start: Spot, wanted: flo
             lane
             for lane in network.successors(last)
             if lane.kind == "driving" and last.leads_into(lane.id) and lane.turn_is_drivable
+            if tightest == TIGHTEST or _SHARPEST_SHARE * lane.length > tightest * abs(lane.angle)
             if lane.movement != "back" and lane not in path
             if not any(
                 s < length + lane.length - _LOOP and abs(complex(*lane.centre[-1]) - place) < _APART

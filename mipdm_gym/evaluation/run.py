@@ -4,6 +4,7 @@ import contextlib
 import json
 import numbers
 import os
+import pkgutil
 import uuid
 import warnings
 from collections import Counter
@@ -237,12 +238,11 @@ def _as_json(value: Any) -> Any:
     """A `Vehicle` as the dict that the `vehicle` keyword takes, or a path as text."""
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    from ..envs.scenario.vehicles import settings_of  # it loads Numba
-    from ..vehicle import Vehicle
+    from ..vehicle import Vehicle  # it loads Numba
 
     if not isinstance(value, Vehicle):
         raise TypeError(f"{value!r} has no form in JSON")
-    return settings_of(value)
+    return pkgutil.resolve_name("mipdm_gym.envs.scenario.vehicles:settings_of")(value)
 
 
 def _plain(keywords: Mapping[str, Any]) -> dict[str, Any]:
