@@ -63,13 +63,14 @@ def road_limit(scene: SceneRecord, car: VehicleRecord, tuning: Tuning) -> float:
     """The most acceleration that the zones, the bends and the goal allow."""
     ego, goal = scene.ego, scene.goal
     # Late actuators go on accelerating for a while, whatever is commanded now.
-    coming = ego.speed + max(ego.acceleration, 0.0) * (car.delay + car.acceleration_lag)
+    latency = car.delay + car.acceleration_lag
+    coming = ego.speed + max(ego.acceleration, 0.0) * latency
     most = max(reach_speed(coming, 0.0, scene.zones[0].speed_limit, tuning), -tuning.deceleration)
     for index in range(1, MAX_ZONES):
         zone = scene.zones[index]
         if zone.present:
-            distance = zone.start - ego.s - _ZONE_MARGIN * ego.scale
-            most = min(most, reach_speed(ego.speed, distance, zone.speed_limit, tuning))
+            distance = zone.start - ego.s - _ZONE_MARGIN * ego.scale - ego.speed * latency
+            most = min(most, reach_speed(coming, distance, zone.speed_limit, tuning))
     last_bend = 0.0
     for index in range(_POINTS - 1):
         begin, end = ROUTE_OFFSETS[index] * ego.scale, ROUTE_OFFSETS[index + 1] * ego.scale

@@ -55,14 +55,15 @@ def test_users_are_the_nearest_bodies_with_their_signals_and_lasting_ids():
     ids, signalling = {}, 0
     for _ in range(100):
         scene, bodies = Scene.from_observation(env.step([-1.0, 0.0])[0]), env.bodies()
-        order = np.argsort(np.hypot(*(bodies[:, :2] - bodies[0, :2]).T))[1 : FULL_USERS + 1]
+        distances = np.hypot(*(bodies[:, :2] - bodies[0, :2]).T)
+        order = np.argsort(distances)[1 : np.count_nonzero(distances < 250)][:FULL_USERS]
         assert np.array_equal(env.observed(), order)
         assert np.c_[scene.users.x, scene.users.y] == pytest.approx(bodies[order, :2], abs=0.01)
         assert np.array_equal(scene.signals, env.turn_signals()[order])
         signalling += np.count_nonzero(scene.signals[20:])
         for body, seen in zip(env.ids()[order], scene.ids, strict=True):
             assert ids.setdefault(body, seen) == seen
-    assert signalling and len(set(ids.values())) == len(ids) > FULL_USERS
+    assert signalling and len(set(ids.values())) == len(ids) > 40
 
 
 def test_further_users_have_the_same_noise_as_the_nearest():
@@ -71,8 +72,8 @@ def test_further_users_have_the_same_noise_as_the_nearest():
     errors = []
     for _ in range(60):
         users = Scene.from_observation(env.step([-1.0, 0.0])[0]).users
-        errors.append(users.x - env.bodies()[env.observed(), 0])
-    further = np.array(errors)[:, 20:]
+        errors.append((users.x - env.bodies()[env.observed(), 0])[20:40])
+    further = np.array(errors)
     assert further.std() == pytest.approx(0.3, rel=0.1)
     assert np.diff(further, axis=0).std() == pytest.approx(0.3 * np.sqrt(2), rel=0.1)
 
