@@ -28,7 +28,11 @@ def drive(path: Path, seeds: range) -> bool:
         observation, info = env.reset(seed=seed)
         while "outcome" not in info:
             observation, *_, info = env.step(agent.predict(observation)[0])
-            if (pair := inspect(world.present()[1:], world.lanes[0], 0.0, np.zeros(4)))[0] >= 0:
+            if (
+                pair := inspect(
+                    world.present()[1:], world.lanes[0], world.reds[0], 0.0, np.zeros(4)
+                )
+            )[0] >= 0:
                 overlaps.add((seed, pair))
         violations += Counter(info["violations"])
         if not info["is_success"]:

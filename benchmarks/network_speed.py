@@ -21,6 +21,7 @@ import numpy as np
 from sumo_traffic import SumoTraffic
 
 import mipdm_gym
+from mipdm_gym.envs.maps.files import read_map_file
 from mipdm_gym.envs.maps.netconvert import sumo_program
 from mipdm_gym.scene import Kind
 
@@ -78,7 +79,9 @@ def compare(path: Path) -> None:
         megabytes = pool.apply(batch_megabytes, [path])
     env, loading = load(path)
     vehicles = round(statistics.mean(our_round(env, seed)[1] for seed in range(ROUNDS)))
-    peer = SumoTraffic(env.unwrapped._world.source.file, vehicles, env.unwrapped.dt)
+    peer = SumoTraffic(
+        read_map_file(path, env.unwrapped.drive_on, for_sumo=True), vehicles, env.unwrapped.dt
+    )
     rounds = [
         (our_round(env, seed)[0], peer_round(peer, False), peer_round(peer, True))
         for seed in range(ROUNDS)

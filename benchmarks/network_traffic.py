@@ -51,13 +51,13 @@ def separates(one, other):
 
 
 @numba.njit
-def runs_red(user, lanes, time):
+def runs_red(user, lanes, reds, time):
     """Whether a front has just passed a line whose light was red throughout the step."""
     front, travel = user.s + user.length / 2, user.speed * DT - user.acceleration * DT**2 / 2
     for index in range(min(user.path_count, 4)):
         lane = lanes[user.path[index]]
         if 0.0 < front - lane.line.s <= travel:
-            for phase in lane.red_phases[: lane.line.end_red]:
+            for phase in reds[lane.line.first_red : lane.line.end_red]:
                 if DT <= (time - phase.start) % lane.line.cycle < phase.duration:
                     return True
         front -= lane.length
@@ -65,17 +65,18 @@ def runs_red(user, lanes, time):
 
 
 @numba.njit
-def inspect(users, lanes, time, totals):
+def inspect(users, lanes, reds, time, totals):
     """Add to the red lights, longest wait, vehicles and speeds. Return a pair that overlaps."""
     pair = (-1, -1)
     for index, user in enumerate(users):
         if user.path_count and user.kind != PEDESTRIAN:
-            totals[0] += runs_red(user, lanes, time)
+            totals[0] += runs_red(user, lanes, reds, time)
             totals[1] = max(totals[1], user.waited)
             totals[2] += 1.0
             totals[3] += user.speed
         for other in users[:index]:
             near = abs(user.x - other.x) < 8.0 and abs(user.y - other.y) < 8.0
+            near = near and abs(user.z - other.z) < 3.0
             walking = user.kind == other.kind == PEDESTRIAN
             if near and not (walking or separates(user, other) or separates(other, user)):
                 pair = (min(user.id, other.id), max(user.id, other.id))
@@ -93,7 +94,7 @@ def run_alone(source, seed: int, minutes: float, on_step=None):
     steps, totals, overlaps = round(60 * minutes / DT), np.zeros(4), set()
     for step in range(1, steps + 1):
         world.advance(observations)
-        pair = inspect(world.present(), lanes, step * DT + shift, totals)
+        pair = inspect(world.present(), lanes, world.reds[0], step * DT + shift, totals)
         if pair[0] >= 0:
             overlaps.add(pair)
         if on_step:
@@ -147,12 +148,12 @@ def main() -> int:
         ]
         met.append(report(f"{len(seeds)} towns", runs))
     for path in arguments.maps:
-        source = FixedMap(
-            read_map_file(path, "left" if "left_hand" in path.name else None), None, None
-        )
+        side = "left" if "left_hand" in path.name else None
+        source = FixedMap(read_map_file(path, side), None, None)
         given = (arguments.seed, arguments.minutes)
         ours = run_alone(source, *given)
-        peer = run_sumo(source.file, ours.vehicles, *given) if source.file.network else ""
+        file = read_map_file(path, side, for_sumo=True)
+        peer = run_sumo(file, ours.vehicles, *given) if file.sumo else ""
         met.append(report(str(path), [ours], peer))
     return 0 if all(met) else 1
 

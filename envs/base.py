@@ -18,7 +18,8 @@ from mipdm_gym.vehicle import Vehicle, action_space
 from .interfaces.full import observe_fully
 from .interfaces.observations import observe, space_of
 from .interfaces.options import InterfaceOptions
-from .maps.road import Signal, Trip
+from .maps.road import Trip
+from .maps.signals import Signal
 from .render.scenery import Scenery, Sight, Snapshot
 from .render.screen import Drawable
 from .scenario import load_scenario
@@ -87,6 +88,10 @@ class WorldAccess(Drawable):
         """
         return self._world.bodies(index)
 
+    def heights(self, index: int = 0) -> np.ndarray:
+        """The height of the road under each row of `bodies`. Those 3 m apart never meet."""
+        return self._world.present(index)["z"].copy()
+
     def kinds(self, index: int = 0) -> np.ndarray:
         """The `Kind` of each row of `bodies`."""
         return self._world.present(index)["kind"].copy()
@@ -141,6 +146,7 @@ class WorldAccess(Drawable):
             outcome=OUTCOMES[int(self._world.table[index, OUTCOME])],
             bodies=self.bodies(index),
             kinds=self.kinds(index),
+            heights=self.heights(index),
             lights={signal: self._colour(signal, index) for signal in signals},
             sight=self._sight(index) if self.interface.occlusion else None,
             shielded=index in self._overridden,

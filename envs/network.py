@@ -78,12 +78,12 @@ class MapOptions(NetworkOptions):
             raise ValueError(f"should be a lane's id or a point (x, y), not {value!r:.40}")
         return x, y
 
-    def open_map(self) -> FixedMap:
+    def open_map(self, for_sumo: bool) -> FixedMap:
         """Read the file, and check that it has a route."""
         if not isinstance(self.map, str | os.PathLike):
             raise UserError(f"this environment needs map=PATH of a road network, not {self.map!r}")
         try:
-            file = read_map_file(Path(self.map).expanduser().absolute(), self.drive_on)
+            file = read_map_file(Path(self.map).expanduser().absolute(), self.drive_on, for_sumo)
             return FixedMap(file, self.start, self.goal, self.ego_vehicle())
         except MapError as cause:
             raise UserError(f"cannot drive on {self.map}: {cause}") from None
@@ -93,13 +93,14 @@ class NetworkAccess(base.WorldAccess):
     """The episodes in towns, or on a map if the keywords have `map`."""
 
     _world: NetworkWorld
+    _has_sumo_traffic = False
 
     def _load(self, size: int, agents: int, threads: int, keywords: dict[str, Any]) -> None:
         options = validate(MapOptions if "map" in keywords else NetworkOptions, keywords)
         source: FixedMap | Towns = Towns(options.drive_on or "right", options.ego_vehicle())
         self.origin = np.zeros(2)  # our zero, in the file's coordinates
         if isinstance(options, MapOptions):
-            source = options.open_map()
+            source = options.open_map(self._has_sumo_traffic)
             self.origin = source.file.origin
         try:
             world = self._make_world(source, options, size, agents, threads)

@@ -5,6 +5,7 @@ import math
 from .jit.decorators import inline
 
 Rectangle = tuple[float, float, float, float, float, float]  # x, y, cos, sin, length and width
+HEADROOM = 3.0  # m of height from which one lane or body passes over another
 
 
 @inline

@@ -69,7 +69,9 @@ def _observe(
     observe_lines(road, episode, own, full.lines, MAX_LINES)
     if ego.observed == MAX_USERS:  # the search finds the same nearest, and then others
         with_dropout = settings.dropout > 0.0
-        ego.observed = find_nearest(settings, ego, bodies, FULL_USERS, episode.steps, with_dropout)
+        ego.observed = find_nearest(
+            settings, road, points, ego, bodies, FULL_USERS, episode.steps, with_dropout
+        )
     observe_further_users(
         settings, road, points, episode, ego, bodies, seen, full.users, MAX_USERS, 0
     )

@@ -11,8 +11,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import shapely
 
+from mipdm_gym.geometry import HEADROOM
+
 from .graph import Lane, Map
-from .lines import HEADROOM
 
 _LEAST_OVERLAP = 0.4  # m by which lanes must overlap to cross, rather than share a rough border
 _PAIR = np.dtype([("i", np.intp), ("j", np.intp), ("v", np.float64)])

@@ -35,19 +35,11 @@ class MapFile:
     programs: dict[str, Program] = field(default_factory=dict)  # of SUMO's lights
     rises: dict[str, Rise] = field(default_factory=dict)  # that we add to SUMO's edges
 
-    @property
-    def network(self) -> Path | None:
-        return self.sumo.network if self.sumo else None
-
-    @property
-    def routes(self) -> tuple[Path, ...]:
-        return self.sumo.routes if self.sumo else ()
-
     def __deepcopy__(self, memo: object) -> "MapFile":
         return self
 
 
-def read_map_file(path: Path, drive_on: str | None = None, for_sumo: bool = True) -> MapFile:
+def read_map_file(path: Path, drive_on: str | None = None, for_sumo: bool = False) -> MapFile:
     """One warning names all that would change how one drives, and is not followed.
 
     `drive_on` holds where a file shows no side, and any other file has to agree with it.

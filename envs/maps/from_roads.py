@@ -7,8 +7,8 @@ import numpy as np
 import shapely
 
 from .graph import Lane, Map, Neighbour, StopLine, valid
-from .lines import beside, stations
-from .road import SIDES, Road
+from .lines import SIDES, beside, stations
+from .road import Road
 
 _PIECE = 64  # points of a line in one outline of tarmac
 _KERB_RADIUS = 3.0  # m, scaled

@@ -126,8 +126,8 @@ class Lane:
         return self.movement or (shaped if abs(self.angle) > _TURN else "straight")
 
     @property
-    def turn_is_drivable(self) -> bool:
-        """Whether a car can steer along it. Some sources turn back within the width of a street."""
+    def is_drivable(self) -> bool:
+        """Whether a car fits, and can steer along it. Some U-turns are too tight."""
         angle = math.pi if self.movement == "back" else abs(self.angle)
         return not self.is_taper and (angle < _U_TURN or self.length > TIGHTEST * angle)
 
@@ -219,6 +219,12 @@ class Map:
         """The lanes that a shapely geometry touches."""
         lanes, tree = self._index
         return [lanes[index] for index in np.sort(tree.query(region, "intersects"))]
+
+    def near(self, point: Any, reach: float) -> list[Lane]:
+        """The lanes within `reach` of a shapely point, or else the nearest."""
+        lanes, tree = self._index
+        found = np.sort(tree.query(point, "dwithin", reach)).tolist() or [tree.nearest(point)]
+        return [lanes[index] for index in found]
 
     @cached_property
     def paved(self) -> Sequence[np.ndarray]:

@@ -9,7 +9,6 @@ from mipdm_gym.kernels import CORE_SOURCES, entries
 from mipdm_gym.road import Line, line_through, nearest_s, to_curvilinear
 
 SIDES = {"right": 1, "left": -1}  # the sign of n towards the oncoming lanes, by driving side
-HEADROOM = 3.0  # m of height from which one lane or body passes over another
 SPACING = 0.5  # m between the points of a line
 _PROFILE_STEP = 4.0  # m between the heights of a profile, at most
 _REWEIGHTINGS = 12
@@ -38,19 +37,6 @@ def height_profile(points: np.ndarray) -> np.ndarray:
         return points[:1, 2].copy()
     count = int(distances_along(points)[-1] / _PROFILE_STEP) + 2
     return points_at(points, np.linspace(0.0, 1.0, count))[:, 2].copy()
-
-
-def sample_evenly(polylines: list[np.ndarray], spacing: float) -> tuple[np.ndarray, np.ndarray]:
-    """The points of all the polylines, at most `spacing` apart, and how many each has."""
-    corners = np.vstack([np.zeros((1, 2)), *polylines])  # as one, so that one call interpolates
-    along = distances_along(corners)
-    sizes = np.array([len(polyline) for polyline in polylines], int)
-    starts, ends = along[np.cumsum(sizes) - sizes + 1], along[np.cumsum(sizes)]
-    counts = np.ceil((ends - starts) / spacing).astype(int) + 1
-    owners = np.repeat(np.arange(len(counts)), counts)
-    shares = (np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]) / (counts - 1)[owners]
-    at = starts[owners] + shares * (ends - starts)[owners]
-    return np.column_stack([np.interp(at, along, column) for column in corners.T]), counts
 
 
 def shifted(points: np.ndarray, n: float | np.ndarray) -> np.ndarray:

@@ -12,9 +12,7 @@ import numpy as np
 from mipdm_gym.road import Line
 from mipdm_gym.scene import FAR
 
-from .lines import SIDES as SIDES
 from .lines import reversed_line, stations
-from .signals import AMBER as AMBER
 from .signals import Signal
 
 if TYPE_CHECKING:

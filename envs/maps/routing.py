@@ -98,7 +98,7 @@ def _unused(options: list[Lane], legs: list[Leg]) -> list[Lane]:
     return [
         lane
         for lane in options
-        if lane.id not in used and lane.kind not in _ON_FOOT and lane.turn_is_drivable
+        if lane.id not in used and lane.kind not in _ON_FOOT and lane.is_drivable
         if not any((link := lane.neighbour(way)) and link.lane in used for way in (1, -1))
     ]
 
@@ -203,7 +203,7 @@ def _changes(network: Map, lane: Lane, room: float) -> Iterator[tuple[Lane, floa
 
 
 def _kind_cost(lane: Lane) -> float:
-    return _UNLAWFUL_COST * (lane.kind != "driving" or not lane.turn_is_drivable)
+    return _UNLAWFUL_COST * (lane.kind != "driving" or not lane.is_drivable)
 
 
 def _entry_cost(lane: Lane, successor: Lane) -> float:

@@ -50,7 +50,7 @@ class FixedMap:
     def _spot(self, place: Place | None, name: str) -> Spot | None:
         if isinstance(place, tuple):
             place = (place[0] - self.file.origin[0], place[1] - self.file.origin[1])
-        return None if place is None else find_spot(self.file.map, place, name)
+        return None if place is None else find_spot(self.file.map, place, name, self.file.names)
 
     def draw_map(self, generator: np.random.Generator) -> Map:
         return self.file.map

@@ -14,7 +14,7 @@ import numpy as np
 
 from .graph import Lane, Map, Neighbour, StopLine, Turn
 from .lines import bend_between
-from .road import AMBER, Signal
+from .signals import AMBER, Signal
 
 _GRID = 4  # junctions each way
 _BLOCK, _JITTER = (130.0, 170.0), 12.0  # m between junctions, and m that each is moved by

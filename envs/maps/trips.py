@@ -1,6 +1,7 @@
 """Drawing a start, a route and a time limit on a map."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from mipdm_gym.scene import FAR
 from mipdm_gym.vehicle import Vehicle
 
 from .crossings import find_crossings
-from .graph import TIGHTEST, Lane, Map, MapError
+from .graph import TIGHTEST, Lane, Map, MapError, Stretch
 from .lines import points_at, project, stations
 from .road import Goal, Trip
 from .routing import Leg, extended, legs_along, shortest_path
@@ -49,16 +50,24 @@ class Journey(NamedTuple):
     offset: float  # m to the left of lane 0
 
 
-def find_spot(network: Map, place: Place, name: str) -> Spot:
-    """Where a user's `start` or `goal` is. In a lane that is named, it is near the start or end."""
+def find_spot(network: Map, place: Place, name: str, stretches: Mapping[str, Stretch]) -> Spot:
+    """Where a user's `start` or `goal` is. In a lane that is named, it is near the start or end.
+
+    `stretches` are further names, beside the ids of the lanes.
+    """
     if isinstance(place, str):
-        if (lane := network.lanes.get(place)) is None:
+        key, along = place, 0.0 if name == "start" else math.inf
+        if place not in network.lanes and place in stretches:
+            key, along = stretches[place][:2] if name == "start" else stretches[place][2:]
+        if (lane := network.lanes.get(key)) is None:
             example = next(iter(_start_lanes(network)[0])).id
             raise MapError(f"its {name} {place!r} is not the id of a lane, such as {example!r}")
         if lane.kind != "driving":
             raise MapError(f"its {name}, lane {place!r}, is not for cars")
         margin = min(0.5 * _END_MARGIN, 0.5 * lane.length)
-        return lane, margin if name == "start" else lane.length - margin
+        if name == "start":
+            return lane, min(along + margin, lane.length)
+        return lane, max(min(along, lane.length) - margin, 0.0)
     point = shapely.Point(place)
     near = [lane for lane in network.touching(point.buffer(_NEAR)) if lane.kind == "driving"]
     if not near:
@@ -153,7 +162,7 @@ def _start_lanes(network: Map) -> tuple[list[Lane], np.ndarray]:
         lane
         for lane in network.lanes.values()
         if lane.kind == "driving" and lane.reverse_of is None and lane.movement is None
-        if lane.length > 1.5 * _END_MARGIN
+        if lane.length > 1.5 * _END_MARGIN and not lane.is_taper
     ]
     if not lanes:
         raise MapError(_why_no_route(None, None, 0))
@@ -183,9 +192,10 @@ def _walk(
         options = [
             lane
             for lane in network.successors(last)
-            if lane.kind == "driving" and last.leads_into(lane.id) and lane.turn_is_drivable
+            if lane.kind == "driving" and last.leads_into(lane.id) and lane.is_drivable
             if tightest == TIGHTEST or _SHARPEST_SHARE * lane.length > tightest * abs(lane.angle)
             if lane.movement != "back" and lane not in path
+            if lane.reverse_of is None or last.reverse_of  # traffic would come the other way
             if not any(
                 s < length + lane.length - _LOOP and abs(complex(*lane.centre[-1]) - place) < _APART
                 for s, place in passed[:-1]

@@ -15,6 +15,7 @@ from mipdm_gym.vehicle import Vehicle
 from ..maps.graph import Lane, Map, StopLine
 from ..maps.lines import points_at
 from ..maps.road import Road, Trip
+from .bridges import decks_of
 from .scenery import Bar, Marking, Route, Scenery, Sign, Signal, Zebra, as_points, unit
 
 # Lengths are scaled.
@@ -50,6 +51,8 @@ def scenery_of(trip: Trip, vehicle: Vehicle) -> Scenery:
     for lane in lanes:
         _add_lane(scenery, network, lane)
     scenery.zebras[:] = _distinct(scenery.zebras)
+    if network.has_heights:
+        scenery.decks.extend(decks_of(network, lanes))
     _add_speed_signs(scenery, road)
     _add_goal(scenery, trip)
     return scenery

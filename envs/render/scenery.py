@@ -11,7 +11,7 @@ import numpy as np
 
 from mipdm_gym.road import Line
 
-from ..maps import road
+from ..maps import signals
 
 _FURTHEST_STEP = 3.0  # body lengths; a row of `bodies` that moves further is another body
 
@@ -51,10 +51,19 @@ class Sign(NamedTuple):
 class Signal(NamedTuple):
     """A traffic light, and the stop line that it rules."""
 
-    key: road.Signal  # in `Snapshot.lights`
+    key: signals.Signal  # in `Snapshot.lights`
     right: complex
     left: complex
     post: complex | None  # None where the next lane's stands for it
+
+
+class Deck(NamedTuple):
+    """A piece of a lane that passes over another."""
+
+    right: np.ndarray  # its bounds
+    left: np.ndarray
+    is_edge: tuple[bool, bool]  # whether each of them is the edge of the bridge
+    height: float  # m
 
 
 class Route(NamedTuple):
@@ -96,6 +105,7 @@ class Scenery:
     zebras: list[Zebra] = field(default_factory=list)
     signs: list[Sign] = field(default_factory=list)
     signals: list[Signal] = field(default_factory=list)
+    decks: list[Deck] = field(default_factory=list)  # from the lowest up
     goal: list[np.ndarray] = field(default_factory=list)  # polygons
 
 
@@ -116,8 +126,9 @@ class Snapshot:
     outcome: str  # empty while the episode runs
     bodies: np.ndarray
     kinds: np.ndarray
-    lights: Mapping[road.Signal, str | None]  # "red", "amber" or "green"
+    lights: Mapping[signals.Signal, str | None]  # "red", "amber" or "green"
     sight: Sight | None = None  # only with occlusion
+    heights: np.ndarray | None = None  # m, of the bodies
     shielded: bool = False  # whether a shield replaced the action that led here
 
     def towards(self, later: "Snapshot", share: float) -> "Snapshot":

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from pygame import BLEND_RGB_MULT, Rect, Surface
 
+from mipdm_gym.geometry import HEADROOM
 from mipdm_gym.overlay import Overlay
 from mipdm_gym.scene import FAR
 
@@ -33,6 +34,10 @@ class WorldView:
         self._ground = Ground(scenery)
         self._signs = np.array([sign.place for sign in scenery.signs], complex)
         self._signals = np.array([signal.right for signal in scenery.signals], complex)
+        outlines = [np.append(deck.right, deck.left) for deck in scenery.decks]
+        self._decks = np.array([outline.mean() for outline in outlines], complex)
+        self._deck_reach = np.array([abs(outline - outline.mean()).max() for outline in outlines])
+        self._deck_heights = np.array([deck.height for deck in scenery.decks])
 
     def draw(
         self, surface: Surface, camera: Camera, snapshot: Snapshot, overlay: Overlay | None = None
@@ -40,6 +45,7 @@ class WorldView:
         """Cover the surface."""
         project = self.framing.project(camera, snapshot, surface.get_size())
         self._ground.draw(surface, project)
+        covered = self._draw_bridges(surface, project, snapshot)
         self._draw_furniture(surface, project, snapshot)
         if overlay is not None:
             _draw_ellipses(surface, project, overlay, snapshot.time)
@@ -48,11 +54,38 @@ class WorldView:
         shown = np.ones(len(snapshot.bodies), bool)
         if snapshot.sight is not None:
             shown[1:] = np.isin(np.arange(1, len(shown)), snapshot.sight.observed)
-            _draw_bodies(surface, project, snapshot, ~shown)
+            _draw_bodies(surface, project, snapshot, ~shown & ~covered)
             _draw_shadows(surface, project, snapshot.bodies, snapshot.sight.blocking)
-        _draw_bodies(surface, project, snapshot, shown)
+        _draw_bodies(surface, project, snapshot, shown & ~covered)
+        if covered[0]:
+            x, y, heading, length, width = snapshot.bodies[0, :5]
+            corners = (length * _CORNERS.real + 1j * width * _CORNERS.imag) * cmath.exp(
+                1j * heading
+            )
+            pen.line(surface, palette.WHITE, project(complex(x, y) + corners[[0, 1, 2, 3, 0]]), 1.5)
         _draw_scale(surface, project)
         _draw_readout(surface, snapshot, self.scenery.scale)
+
+    def _draw_bridges(
+        self, surface: Surface, project: Projection, snapshot: Snapshot
+    ) -> np.ndarray:
+        """Draw each deck over the bodies under it. Return which those are."""
+        covered = np.zeros(len(snapshot.bodies), bool)
+        if snapshot.heights is None or not self.scenery.decks:
+            return covered
+        rows = _in_sight(surface, project(self._decks), self._deck_reach * project.density)
+        distances = abs(as_points(snapshot.bodies) - self._decks[rows, None])
+        near = distances < self._deck_reach[rows, None] + snapshot.bodies[:, 3]
+        below = near & (snapshot.heights <= self._deck_heights[rows, None] - HEADROOM)
+        for row, under in zip(rows, below, strict=True):
+            _draw_bodies(surface, project, snapshot, under & ~covered)
+            covered |= under
+            right, left, is_edge, _ = self.scenery.decks[row]
+            pen.fill(surface, palette.TARMAC, project(np.append(right, left[::-1])))
+            for bound, edge in zip((right, left), is_edge, strict=True):
+                colour, width = (palette.KERB, 0.5) if edge else (palette.FAINT_PAINT, 0.16)
+                pen.line(surface, colour, project(bound), max(width * project.density, 1.0))
+        return covered
 
     def _draw_furniture(self, surface: Surface, project: Projection, snapshot: Snapshot) -> None:
         metre = project.density * self.scenery.scale

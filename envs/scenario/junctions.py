@@ -70,18 +70,22 @@ def _goes_on(road: Road, point: int, other: Road, other_point: int, way: int) ->
 
 def find_conflicts(roads: Sequence[Road], index: int, crossing: Crossing) -> Iterator[Conflict]:
     """The stretches of any road whose lanes run through a crossing of road `index`."""
+    from ..maps.conflicts import Places, near_pairs  # it loads shapely
+
     road = roads[index]
     s = stations(road.line)
     zone = road.zone_at(0.5 * (crossing.s + crossing.end))
     inside = road.line.points[(s >= crossing.s - road.line.spacing) & (s <= crossing.end)]
     lanes = range(zone.first_lane, zone.last_lane + 1)
-    area = np.vstack([_places(inside, road.n_of(k)) for k in lanes])
+    area = Places(np.vstack([_places(inside, road.n_of(k)) for k in lanes]) @ (1.0, 1j))
     for number, other in enumerate(roads):
         there = stations(other.line)
         near = np.zeros(len(there), bool)
         for lane in range(other.lanes):
-            centres = _places(other.line.points, other.n_of(lane))
-            near |= _nearest(centres, area, _SHARED * min(road.lane_width, other.lane_width))[1]
+            centres = Places(_places(other.line.points, other.n_of(lane)) @ (1.0, 1j))
+            near[
+                near_pairs(centres, area, _SHARED * min(road.lane_width, other.lane_width))["i"]
+            ] = True
         for first, last in _runs(near, np.zeros(len(near) - 1, bool)):
             start, end = there[first], there[last]
             own = (i for i, c in enumerate(other.crossings) if c.s < end and start < c.end)

@@ -12,8 +12,9 @@ from mipdm_gym.road import Line
 from mipdm_gym.scene import FAR
 from mipdm_gym.settings import Mistake
 
-from ..maps.lines import stations
-from ..maps.road import SIDES, Crossing, Road, Signal, Zone
+from ..maps.lines import SIDES, stations
+from ..maps.road import Crossing, Road, Zone
+from ..maps.signals import Signal
 from . import shapes
 from .schema import CrossingSpec, RoadSpec, ScenarioSpec, Segment, SideRoadSpec
 from .values import Spread

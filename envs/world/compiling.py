@@ -72,6 +72,15 @@ def write_goal(record: Any, goal: Goal, step_limit: int, ends_episode: bool) -> 
     fill(record, **goal._asdict(), step_limit=step_limit, ends_episode=ends_episode)
 
 
+def write_heights(record: Any, road: Road, first: float, last: float) -> None:
+    """Give a `records.Road` the heights between two `s`."""
+    fill(record, first_height=first, height_spacing=0.0)
+    if road.heights is not None:
+        s = np.linspace(first, last, ROAD_CELLS)
+        heights = np.interp(s, stations(road.line), road.heights)
+        fill(record, height_spacing=s[1] - s[0], heights=heights)
+
+
 def write_road(record: Any, road: Road, first_point: int = 0) -> None:
     """Fill in a `records.Road`, whose line starts at `first_point` of the world's points."""
     line, s = road.line, stations(road.line)
@@ -91,6 +100,7 @@ def write_road(record: Any, road: Road, first_point: int = 0) -> None:
     if road.lane_widths is not None:
         middles = s[0] + (np.arange(ROAD_CELLS) + 0.5) / record["cells_per_metre"]
         fill(record, lane_width=0.0, lane_widths=np.interp(middles, s, road.lane_widths))
+    write_heights(record, road, s[0], s[-1])
     for slot, zone in enumerate(road.zones):
         fill(record["zones"][slot], **vars(zone))
     used = 0

@@ -7,6 +7,7 @@ from mipdm_gym.jit.decorators import inline
 from mipdm_gym.jit.records import Array
 from mipdm_gym.kernels import kernel
 
+from .levels import on_one_level
 from .records import NOBODY, Body
 
 
@@ -38,7 +39,12 @@ def find_contact(bodies: Array[Body], me: int, share: float) -> int:
         x = body.last_x + share * (body.x - body.last_x)
         y = body.last_y + share * (body.y - body.last_y)
         reach = 0.5 * (body.length + body.width + own.length + own.width)
-        if abs(x - own.x) < reach and abs(y - own.y) < reach and index != me:
+        if (
+            abs(x - own.x) < reach
+            and abs(y - own.y) < reach
+            and index != me
+            and on_one_level(body.z, own.z)
+        ):
             heading = body.last_heading + share * (body.heading - body.last_heading)
             if touches(x, y, math.cos(heading), math.sin(heading), (body.length, body.width), own):
                 return index

@@ -15,6 +15,7 @@ from mipdm_gym.road import frame_at, nearest_s, to_curvilinear, wrap_angle
 from mipdm_gym.scene import FAR
 
 from .geometry import touches
+from .levels import route_height
 from .records import (
     COLLISION,
     MAX_FOLLOWERS,
@@ -77,7 +78,7 @@ def locate(road: Road, points: np.ndarray, ego: Ego, body: Body, near: float) ->
     """Find the ego vehicle on its route, near s = `near`. Whether its centre is on that road."""
     line = line_of(road, points)
     body.s, body.n = to_curvilinear(line, body.x, body.y, near)
-    frame = frame_at(line, body.s)
+    frame, body.z = frame_at(line, body.s), route_height(road, body.s)
     ego.heading_error = wrap_angle(body.heading - frame.heading)
     ego.lane_width = lane_width_at(road, body.s)
     return frame.right <= body.n <= frame.left

@@ -141,13 +141,17 @@ def _observe_users(
 ) -> None:
     """The noise is drawn as if nobody went undetected, so that dropout does not change it."""
     count, has_dropout = 0, settings.dropout > 0.0
-    ego.observed = find_nearest(settings, ego, bodies, MAX_USERS, episode.steps, False)
+    ego.observed = find_nearest(
+        settings, road, points, ego, bodies, MAX_USERS, episode.steps, False
+    )
     for slot in range(ego.observed):
         body = bodies[ego.nearest[slot]]
         _observe_user(settings, road, points, ego.rng, body, scene.ego, scene.users[count])
         count += not (has_dropout and is_missed(settings, ego, body, episode.steps))
     if count < ego.observed:
-        ego.observed = find_nearest(settings, ego, bodies, MAX_USERS, episode.steps, has_dropout)
+        ego.observed = find_nearest(
+            settings, road, points, ego, bodies, MAX_USERS, episode.steps, has_dropout
+        )
     observe_further_users(
         settings, road, points, episode, ego, bodies, scene.ego, scene.users, 0, count
     )

@@ -96,10 +96,13 @@ class Road(Record):
     cells_per_metre: float
     zone_count: int
     line_count: int
+    first_height: float  # m, the s of the first of `heights`
+    height_spacing: float  # m; 0 if the map has no heights
     zones: Array[Zone] = rows(MAX_ROAD_ZONES)
     lines: Array[StopLine] = rows(MAX_STOP_LINES)
     red_phases: Array[RedPhase] = rows(MAX_RED_PHASES)
     lane_widths: Array[np.float32] = rows(ROAD_CELLS)  # m
+    heights: Array[np.float32] = rows(ROAD_CELLS)  # m
 
 
 class Goal(SceneGoal):
@@ -172,6 +175,8 @@ class Body(Record):
     x: float  # m, of the centre
     y: float  # m
     heading: float  # rad
+    z: float  # m, the height of the road under it
+    grade: float  # m that it climbs for each m ahead
     cos: float  # of the heading
     sin: float
     length: float  # m

@@ -11,7 +11,8 @@ from mipdm_gym.jit.records import Array
 from mipdm_gym.kernels import kernel
 from mipdm_gym.scene import MAX_ID, SENSOR_RANGE, SceneUser
 
-from .records import Body, Ego, Noise, Rng, Settings
+from .levels import is_on_other_level
+from .records import Body, Ego, Noise, Rng, Road, Settings
 from .rng import mix, next_bits, normal_pair, uniform
 from .sight import is_in_sight
 
@@ -37,7 +38,14 @@ def _stream(ego: Ego, purpose: int, body_id: int, number: int) -> Rng:
 
 @kernel
 def find_nearest(
-    settings: Settings, ego: Ego, bodies: Array[Body], most: int, step: int, with_dropout: bool
+    settings: Settings,
+    road: Road,
+    points: np.ndarray,
+    ego: Ego,
+    bodies: Array[Body],
+    most: int,
+    step: int,
+    with_dropout: bool,
 ) -> int:
     """Sort the nearest bodies that can be seen, up to `most`, into `ego.nearest`. Count them."""
     nearest, distances, own = ego.nearest, ego.distances, bodies[ego.body]
@@ -45,6 +53,8 @@ def find_nearest(
     for index in range(len(bodies)):
         distance = (bodies[index].x - own.x) ** 2 + (bodies[index].y - own.y) ** 2
         if distance < furthest and index != ego.body:
+            if is_on_other_level(road, points, own, bodies[index]):
+                continue
             if with_dropout and is_missed(settings, ego, bodies[index], step):
                 continue
             if settings.occlusion and not is_in_sight(bodies, ego.body, index, settings.scale):

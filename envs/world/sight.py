@@ -5,6 +5,7 @@ from mipdm_gym.jit.records import Array
 from mipdm_gym.kernels import kernel
 
 from .geometry import rectangle_of
+from .levels import on_one_level
 from .records import NOBODY, Body
 
 # Bodies at least this long and this wide block the view, m. Pedestrians and barriers do not.
@@ -40,6 +41,7 @@ def _find_blocker(
         body = bodies[index]
         cuts = cuts_segment(rectangle_of(body), own.x, own.y, x, y)
         blocks = cuts and index != me and index != target
+        blocks = blocks and (on_one_level(body.z, own.z) or on_one_level(body.z, bodies[target].z))
         if blocks and min(body.length, body.width) >= BLOCKING_SIZE * scale:
             return index
     return NOBODY

@@ -17,6 +17,7 @@ from gymnasium.spaces import Discrete
 
 from ..agent import Facts
 from ..errors import UserError, describe
+from ..geometry import HEADROOM
 from ..jit.clock import report_compilation_to, run_time
 from ..registry import INTERFACE_KEYWORDS
 from ..scene import FAR, SCENE, decode
@@ -236,7 +237,9 @@ def _drive(env: Any, agent: Any, seed: int, trace: _Trace, pulse: Callable[[], N
             del trace.frames[:], trace.speed_limits[:]
         decode(vector, scenes, 0)
         trace.speed_limits.append(zone["speed_limit"] if zone["present"] else FAR)
-        trace.frames.append(np.array(world.bodies(), np.float64))
+        heights = world.heights()
+        on_our_level = abs(heights - heights[0]) < HEADROOM
+        trace.frames.append(np.array(world.bodies(), np.float64)[on_our_level])
 
     world.on_world_step = keep
     for step in play_episode(env, agent, seed):

@@ -14,8 +14,9 @@ from mipdm_gym.vehicle import Vehicle
 from ...maps.crossings import find_crossings
 from ...maps.graph import Map, MapError
 from ...maps.lines import place_on, stations
-from ...maps.road import Crossing, Goal, Road, Signal, Trip
+from ...maps.road import Crossing, Goal, Road, Trip
 from ...maps.routing import Destination, find_route
+from ...maps.signals import Signal
 from ...maps.tracing import trace_route, usual_limit
 from .problem import GoalState
 from .vehicle import State

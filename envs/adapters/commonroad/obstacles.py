@@ -22,6 +22,7 @@ from ...maps.from_commonroad.document import (
     required_interval,
 )
 from ...maps.graph import Map, MapError
+from ...maps.matching import match_heights
 from ...world.external.records import ExternalBody
 from ...world.external.world import Outlines
 from .problem import Problem
@@ -84,6 +85,10 @@ class Replay:
                 raise MapError(f"its obstacles have more than the limit of {MAX_RECORDED} poses")
         moving.sort(key=lambda row: row[0])
         self.still, self.moving = _records(still), _records([row[1:] for row in moving])
+        for bodies in (self.still, self.moving) if network.has_heights else ():
+            bodies["z"], bodies["grade"] = match_heights(
+                network, bodies[["id", "x", "y", "heading"]].tolist()
+            )
         self.moving_steps = np.array([row[0] for row in moving], int) - problem.first_step
         self._starts = np.searchsorted(self.moving_steps, range(len(self._steps) + 1))
 

@@ -17,6 +17,7 @@ from mipdm_gym.road import wrap_angle
 from ...world.external.records import ExternalBody
 from ...world.geometry import touches
 from ...world.kernels import WORLD_SOURCES
+from ...world.levels import on_one_level
 from .obstacles import Replay
 
 _BRAKING, _HARDEST_BRAKING = 4.0, 9.0  # m/s² that a driver plans with, and that it has
@@ -206,7 +207,9 @@ def _safe_speed(
             x, y = pose.x, pose.y
         else:
             break
-        if touches(x, y, cos, sin, (pose.length, pose.width), other):
+        if touches(x, y, cos, sin, (pose.length, pose.width), other) and on_one_level(
+            pose.z, other.z
+        ):
             if probe == 0:
                 return 0.0
             leader = max(other.speed * (other.cos * cos + other.sin * sin), 0.0)

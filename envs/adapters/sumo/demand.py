@@ -63,7 +63,7 @@ def random_way(network: Map, lane: Lane, generator: np.random.Generator) -> list
             after
             for own in beside
             for after in network.successors(own)
-            if after.kind == "driving" and own.leads_into(after.id) and after.turn_is_drivable
+            if after.kind == "driving" and own.leads_into(after.id) and after.is_drivable
         ]
         if not options:
             break

@@ -32,6 +32,16 @@ _START_TIME = 120.0  # s
 _LIBRARY_IN_USE = threading.Lock()  # `libsumo` holds one simulation for the whole process
 
 
+def _free_library() -> None:
+    """A forked process has a copy of its parent's simulation, which nobody in it may use."""
+    global _LIBRARY_IN_USE
+    _LIBRARY_IN_USE = threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_free_library)
+
+
 class Sumo:
     """One SUMO for one map. `api` has TraCI's domains, such as `api.vehicle`."""
 

@@ -4,8 +4,9 @@ The routes, the ego vehicle, the observer and the judge are those of `NetworkWor
 user's configuration has routes, that also decides where traffic enters, so both have one density.
 """
 
-import cmath
 import math
+import os
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,7 +14,6 @@ import numpy as np
 
 from mipdm_gym.errors import UserError, require
 from mipdm_gym.road import wrap_angle
-from mipdm_gym.scene import Kind
 from mipdm_gym.vehicle import Vehicle
 
 from ...maps.sources import FixedMap
@@ -21,22 +21,17 @@ from ...world.compiling import fill
 from ...world.network.records import RoadUser
 from ...world.network.world import DT, RADIUS, NetworkWorld
 from ...world.records import NO_ROAD, NOBODY, STEP
-from .demand import KINDS_BY_TYPE, add_ego, add_types, add_vehicle
+from .bodies import Lookout
+from .demand import add_ego, add_types, add_vehicle
 from .lights import Lights
 from .process import Sumo
 
-WARM_UP = 120.0  # s for which a configuration's own routes fill the network before an episode
 _EGO = "mipdm-ego"
 _REACH = RADIUS + 10.0  # m round the ego vehicle within which bodies are read
+_LEAST_WAY = 0.05  # m in a step from which a grade is measured
 _START_GAP, _START_HEADWAY = 10.0, 3.0  # m and s that are cleared round the ego vehicle's start
-_KINDS_BY_CLASS = {
-    **dict.fromkeys(("truck", "trailer", "bus", "coach", "tram", "rail_urban", "rail"), Kind.LORRY),
-    "bicycle": Kind.CYCLIST,
-    "pedestrian": Kind.PEDESTRIAN,
-}
-_BLINKERS = {1: -1, 2: 1}  # our turn signal, by SUMO's two lowest bits
 _FIELDS = ["x", "y", "heading", "speed", "acceleration", "last_x", "last_y", "last_heading"]
-_FIELDS += ["length", "width", "kind", "turn_signal", "id"]
+_FIELDS += ["length", "width", "kind", "turn_signal", "z", "grade", "id"]
 
 
 class SumoWorld(NetworkWorld):
@@ -60,10 +55,12 @@ class SumoWorld(NetworkWorld):
         if self._sumo is not None:
             self._sumo.close()
         self._sumo = None
-        vars(self).pop("_lights", None)
+        for name in ("_lights", "_lookout"):
+            vars(self).pop(name, None)
 
     def advance(self, observations: np.ndarray | None = None) -> np.ndarray:
-        self._sumo = self._sumo or Sumo(self.source.file, DT)
+        if self._sumo is None or self._sumo.owner != os.getpid():
+            self._sumo = Sumo(self.source.file, DT)
         with self._sumo.guarded():
             if self.commands[0] == STEP:
                 if self._sumo.api is None:
@@ -82,36 +79,30 @@ class SumoWorld(NetworkWorld):
         self._added: set[str] = set()  # the vehicles that are not from the user's routes
         self._lights = Lights(api, self.source.file.programs)
         add_types(api)
-        for step in range(-round(WARM_UP / DT) if self.source.file.routes else 0, 0):
+        configuration = self.source.file.sumo
+        assert configuration is not None
+        for step in range(-round(configuration.warm_up / DT), 0):
             self._lights.show(self.episodes["phases"][0, 0] + step * DT)
             api.simulationStep()
-        self._subscribe(api, ego)
+        if configuration.routes and _is_deserted(api, configuration.warm_up):
+            start = configuration.begin + configuration.warm_up
+            warnings.warn(
+                f"the routes have no traffic on the road at {start:g} s, when an episode starts",
+                stacklevel=2,
+            )
+        has_people = bool(configuration.routes or configuration.additional)
+        self._lookout = Lookout(
+            api, self.source.file, complex(ego["x"], ego["y"]), _REACH, has_people
+        )
         self._clear_start(api, ego)
         add_ego(api, _EGO, (lane for lane, _ in self.journeys[0][0].lanes), ego)
-
-    def _subscribe(self, api: Any, ego: Any) -> None:
-        """Two points follow the ego vehicle, and report the vehicles and the people near them."""
-        names = require("traci.constants", "sumo")
-        shared = [names.VAR_POSITION, names.VAR_ANGLE, names.VAR_SPEED]
-        shared += [names.VAR_LENGTH, names.VAR_WIDTH]
-        vehicle = [names.VAR_TYPE, names.VAR_VEHICLECLASS, names.VAR_SIGNALS]
-        self._variables = {
-            "mipdm-vehicles": (names.CMD_GET_VEHICLE_VARIABLE, [*shared, *vehicle]),
-            "mipdm-people": (names.CMD_GET_PERSON_VARIABLE, [*shared, names.VAR_VEHICLE]),
-        }
-        if not self.source.file.routes:
-            del self._variables["mipdm-people"]
-        x, y = np.add(self.source.file.origin, (ego["x"], ego["y"]))
-        for point, (domain, variables) in self._variables.items():
-            api.poi.add(point, float(x), float(y), (0, 0, 0, 0))
-            api.poi.subscribeContext(point, domain, _REACH, variables)
 
     def _clear_start(self, api: Any, ego: Any) -> None:
         """Take out the vehicles that stand where the ego vehicle starts, or could not avoid it."""
         kept = {}
         # Until the first step, the points may still report what the last episode left there.
         present = {*api.vehicle.getIDList(), *(f" {name}" for name in api.person.getIDList())}
-        for name, row in list(self._read(api, present)):
+        for name, row in [pair for pair in self._read() if pair[0] in present]:
             place = complex(row[0] - ego["x"], row[1] - ego["y"]) / complex(ego["cos"], ego["sin"])
             speed, length = ego["speed"] if place.real > 0.0 else row[3], row[8]
             in_line = abs(place.imag) < ego["width"] + 0.15 * abs(place.real)  # the road may bend
@@ -130,12 +121,11 @@ class SumoWorld(NetworkWorld):
         x, y = (self.source.file.origin + front).tolist()
         angle = 90.0 - math.degrees(ego["heading"])  # SUMO's is clockwise from north
         api.vehicle.moveToXY(_EGO, "", -1, x, y, angle % 360.0, keepRoute=1)
-        for point in self._variables:
-            api.poi.setPosition(point, x, y)
+        self._lookout.move(x, y)
         self._lights.show(episode["phases"][0] + episode["time"])
         api.simulationStep()
         api.vehicle.setPreviousSpeed(_EGO, float(ego["speed"]))
-        rows = dict(self._read(api))
+        rows = dict(self._read())
         if gone := self._added - rows.keys():
             self._added -= gone
             # SUMO itself drops those that have arrived, collided, or found no room to start.
@@ -144,34 +134,21 @@ class SumoWorld(NetworkWorld):
                 api.vehicle.remove(name)
         self._write(rows)
 
-    def _read(
-        self, api: Any, only: set[str] | None = None
-    ) -> Iterator[tuple[str, tuple[Any, ...]]]:
-        """The name and the row of each body that is near. A person's name begins with a blank."""
-        origin, episode = complex(*self.source.file.origin), self.episodes[0]
-        for point, (_, variables) in self._variables.items():
-            for name, values in sorted(api.poi.getContextSubscriptionResults(point).items()):
-                front, angle, speed, length, width, *rest = map(values.__getitem__, variables)
-                is_passenger = len(rest) == 1 and rest != [""]
-                if name == _EGO or is_passenger:
-                    continue
-                kind, signal = Kind.PEDESTRIAN, 0
-                if len(rest) == 1:
-                    name = f" {name}"
-                else:
-                    kind = KINDS_BY_TYPE.get(rest[0].partition("@")[0])  # type: ignore[assignment]
-                    kind = _KINDS_BY_CLASS.get(rest[1], Kind.CAR) if kind is None else kind
-                    signal = _BLINKERS.get(rest[2] & 3, 0)
-                if only is not None and name not in only:
-                    continue
-                heading = math.radians(90.0 - angle)
-                centre = complex(*front) - origin - cmath.rect(0.5 * length, heading)
-                if (last := self._last.get(name)) is None:
-                    last = (centre.real, centre.imag, heading, speed, int(episode["next_id"]))
-                    episode["next_id"] += 1
-                heading = last[2] + wrap_angle(heading - last[2])
-                motion = (centre.real, centre.imag, heading, speed, (speed - last[3]) / DT)
-                yield name, (*motion, *last[:3], length, width, kind, signal, last[-1])
+    def _read(self) -> Iterator[tuple[str, tuple[Any, ...]]]:
+        """The name and the row of each body that is near."""
+        episode = self.episodes[0]
+        for name, body in self._lookout.sightings():
+            if name == _EGO:
+                continue
+            x, y = body.centre.real, body.centre.imag
+            if (last := self._last.get(name)) is None:
+                last = (x, y, body.heading, body.speed, body.z, 0.0, int(episode["next_id"]))
+                episode["next_id"] += 1
+            heading = last[2] + wrap_angle(body.heading - last[2])
+            way = math.hypot(x - last[0], y - last[1])
+            grade = (body.z - last[-3]) / way if way > _LEAST_WAY else last[-2]
+            motion = (x, y, heading, body.speed, (body.speed - last[3]) / DT, *last[:3])
+            yield name, (*motion, *body[-4:], body.z, grade, last[-1])
 
     def _write(self, rows: dict[str, tuple[Any, ...]]) -> None:
         """Make these the bodies beside the ego vehicle."""
@@ -194,3 +171,10 @@ class SumoWorld(NetworkWorld):
             self._added.add(name)
             self._last[name] = user[_FIELDS].item()
         self._next_id = int(self.episodes["next_id"][0])
+
+
+def _is_deserted(api: Any, warm_up: float) -> bool:
+    """Without a warm-up, those who depart at once are still to come."""
+    if api.vehicle.getIDCount() + api.person.getIDCount():
+        return False
+    return warm_up > 0.0 or api.simulation.getMinExpectedNumber() == 0

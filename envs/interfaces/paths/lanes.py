@@ -8,11 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from mipdm_gym.jit.records import Record
-from mipdm_gym.scene import FAR
-
+from ...maps.arrays import MapArrays, PointRow
 from ...maps.graph import Lane, Map
-from ...maps.lines import points_at, sample_evenly
+from ...maps.lines import points_at
 from . import records
 from .records import ANY_LANE, CELL, CELL_ROW, MATCH_REACH, SPACING, TURN_LENGTH, LaneArrays
 
@@ -27,36 +25,27 @@ _COLOURS = {"red": records.RED, "amber": records.AMBER}
 
 
 class LaneTable(NamedTuple):
-    """The arrays, and the map's lane for each row of `arrays.lanes`."""
+    """The arrays, and what they were compiled from."""
 
     arrays: LaneArrays
-    lanes: list[Lane]
+    compiled: MapArrays
+
+    @property
+    def lanes(self) -> list[Lane]:
+        return self.compiled.sources
 
 
 def lane_table(network: Map, scale: float) -> LaneTable:
     """The lanes for vehicles and cyclists, with the links that no sign forbids."""
     lanes = [lane for lane in network.lanes.values() if lane.kind not in _NOT_FOR_VEHICLES]
-    index = {lane.id: number for number, lane in enumerate(lanes)}
-    table = records.PathLane.zeros(len(lanes))
-    places, counts = sample_evenly([lane.centre for lane in lanes], SPACING * scale)
-    points = records.PathPoint.zeros(len(places))
-    points["x"], points["y"] = places.T
-    heights = (
-        lane.height_at(np.linspace(0.0, lane.length, n))
-        for lane, n in zip(lanes, counts, strict=True)
-    )
-    points["z"] = np.concatenate([[], *heights]) if network.has_heights else 0.0
-    points["lane"] = np.repeat(np.arange(len(lanes)), counts)
-    _write_ranges(table, "point", counts)
-    table["length"] = [lane.length for lane in lanes]
-    table["spacing"] = table["length"] / (counts - 1)
+    compiled = MapArrays(lanes, SPACING * scale, records.PathLane, PointRow)
+    table: Any = compiled.lanes
+    points: Any = compiled.points
     widths = np.array([_width(lane) for lane in lanes])
     table["reach"] = np.minimum(0.5 * widths + _OVERHANG * scale, MATCH_REACH * scale)
-    table["speed_limit"] = [min(lane.speed_limit or FAR, FAR) for lane in lanes]
     table["cyclists_only"] = [lane.kind == "cycle" for lane in lanes]
-    links = _write_links(network, lanes, index, scale, table)
-    stops, phases = _write_stops(lanes, index, table)
-    return LaneTable(LaneArrays(table, points, links, stops, phases, *_cells(points, scale)), lanes)
+    tables = _links(network, compiled, scale), *_stops(compiled), *_cells(points, scale)
+    return LaneTable(LaneArrays(table, points, *tables), compiled)
 
 
 def cell_keys(x: np.ndarray, y: np.ndarray, scale: float) -> np.ndarray:
@@ -86,23 +75,12 @@ def _width(lane: Lane) -> float:
     return max(math.dist(lane.left[end], lane.right[end]) for end in (0, -1))
 
 
-def _write_ranges(table: np.ndarray, name: str, counts: Any) -> None:
-    table[f"end_{name}"] = np.cumsum(counts)
-    table[f"first_{name}"] = table[f"end_{name}"] - counts
-
-
-def _array(record: type[Record], values: list[tuple[Any, ...]]) -> Any:
-    return record.adopt(np.array(values, record.dtype))
-
-
-def _write_links(
-    network: Map, lanes: list[Lane], index: dict[str, int], scale: float, table: np.ndarray
-) -> Any:
+def _links(network: Map, compiled: MapArrays, scale: float) -> Any:
     """Also write each lane's turn."""
+    lanes, index, table = compiled.sources, compiled.numbers, compiled.lanes
     ways = {"left": 1, "right": -1, "back": network.side}
     turns = [ways.get(lane.movement or "", 0) for lane in lanes]
-    links: list[tuple[int, float, float]] = []
-    counts = []
+    links = []
     for lane in lanes:
         onward = [
             after
@@ -119,12 +97,10 @@ def _write_links(
                 bearing = bearings[after] - (0.0 if is_sharp else bearings[onward[0]])
                 if after.movement is None:
                     turns[index[after.id]] = int(np.sign(bearing))
-        links += [(index[after.id], *_joint(lane, after, scale)) for after in onward]
-        counts.append(len(onward))
+        links.append([(index[after.id], *_joint(lane, after, scale)) for after in onward])
     table["turn"] = turns
     table["turn_end"] = [lane.length if lane.movement else TURN_LENGTH * scale for lane in lanes]
-    _write_ranges(table, "link", counts)
-    return _array(records.Link, links)
+    return compiled.table("link", records.Link, links)
 
 
 def _direction(lane: Lane, end: int) -> complex:
@@ -155,12 +131,12 @@ def _joint(lane: Lane, after: Lane, scale: float) -> tuple[float, float]:
     return entry, math.dist(end, points_at(after.centre, np.array([entry / after.length]))[0])
 
 
-def _write_stops(lanes: list[Lane], index: dict[str, int], table: np.ndarray) -> tuple[Any, Any]:
-    stops: list[tuple[Any, ...]] = []
+def _stops(compiled: MapArrays) -> tuple[Any, Any]:
+    index = compiled.numbers
+    all_stops: list[list[tuple[Any, ...]]] = []
     phases: list[tuple[float, int]] = []
-    counts = []
-    for lane in lanes:
-        before = len(stops)
+    for lane in compiled.sources:
+        stops: list[tuple[Any, ...]] = []
         for stop in sorted(lane.stop_lines, key=lambda stop: stop.along):
             if stop.onto is not None and stop.onto not in index:
                 continue
@@ -172,6 +148,6 @@ def _write_stops(lanes: list[Lane], index: dict[str, int], table: np.ndarray) ->
                 stops.append((*place, light.cycle, light.start, light.group, first, len(phases)))
             elif stop.control in ("stop", "turns"):
                 stops.append((*place, 0.0, 0.0, 0, first, first))
-        counts.append(len(stops) - before)
-    _write_ranges(table, "stop", counts)
-    return _array(records.Stop, stops), _array(records.Phase, phases)
+        all_stops.append(stops)
+    table = records.Phase.adopt(np.array(phases, records.Phase.dtype))
+    return compiled.table("stop", records.Stop, all_stops), table

@@ -23,6 +23,7 @@ from mipdm_gym.scene import (
     encode_map,
 )
 
+from ...maps.arrays import PointRow
 from ...maps.graph import Map
 from ...maps.road import Trip
 from ...world.world import World
@@ -35,7 +36,6 @@ from .records import (
     LaneArrays,
     Link,
     PathLane,
-    PathPoint,
     Phase,
     RouteConflicts,
     Stop,
@@ -82,7 +82,7 @@ def _arrays_of(trip: Trip, scale: float) -> tuple[Any, ...]:
 @_entry
 def _observe(
     lanes: Array[PathLane],
-    points: Array[PathPoint],
+    points: Array[PointRow],
     links: Array[Link],
     stops: Array[Stop],
     phases: Array[Phase],

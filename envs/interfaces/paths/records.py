@@ -7,6 +7,8 @@ import numpy as np
 from mipdm_gym.jit.records import Array, Record, rows
 from mipdm_gym.scene import MAX_USER_PATHS, MAX_USERS, ScenePath
 
+from ...maps.arrays import LaneRow, PointRow
+
 # These lengths are multiplied by the scale.
 SPACING = 1.5  # m between the points of a lane, at most
 MATCH_REACH = 3.0  # m from a lane's centre line beyond which nobody is on it
@@ -20,31 +22,17 @@ ANY_LANE = -1
 GO, AMBER, RED = range(3)
 
 
-class PathLane(Record):
-    """A lane that vehicles use. Each pair of `first_` and `end_` is a range of an array's rows."""
+class PathLane(LaneRow):
+    """A lane that vehicles use."""
 
-    length: float  # m
-    spacing: float  # m between its points
     reach: float  # m from its centre line within which a road user may be on it
-    speed_limit: float  # m/s
     turn: int  # 1 if it begins or is part of a turn to the left, -1 to the right, else 0
     turn_end: float  # m along it, where that turn is over
-    first_point: int
-    end_point: int
     first_link: int  # the straightest comes first
     end_link: int
     first_stop: int  # in order along it
     end_stop: int
     cyclists_only: bool
-
-
-class PathPoint(Record):
-    """A point of a lane's centre line. A segment has the index of its first point."""
-
-    x: float  # m
-    y: float  # m
-    z: float  # m
-    lane: int
 
 
 class Link(Record):
@@ -88,7 +76,7 @@ class LaneArrays(NamedTuple):
     """A whole map."""
 
     lanes: Array[PathLane]
-    points: Array[PathPoint]
+    points: Array[PointRow]
     links: Array[Link]
     stops: Array[Stop]
     phases: Array[Phase]

@@ -39,6 +39,7 @@ _SEMANTICS = {  # OpenDRIVE 1.8 can state what a sign of any country means
     ("lane", "noOvertakeCars"): "276",
     ("lane", "noOvertakeCarsEnd"): "280",
 }
+_WITHIN = 0.01  # m from the ends of a road, where its first and last lanes lie
 _ROUND = ("left", "straight", "right", "back")
 
 
@@ -136,7 +137,8 @@ def signs_of(posts: list[Post], strips: list[Strip]) -> Iterator[tuple[Lane, Sig
         for forward in (True, False):
             own = [strip for strip in ruled if strip.spec.forward == forward]
             distances = [abs((one.start if forward else one.end) - post.s) for one in own]
-            nearest = (one for one, d in zip(own, distances, strict=True) if d == min(distances))
+            least = min(distances, default=0.0)
+            nearest = (one for one, d in zip(own, distances, strict=True) if d == least)
             yield from ((strip.lane, post.sign) for strip in nearest)
 
 
@@ -150,7 +152,7 @@ def place_lines(
     found: dict[Lane, list[tuple[float, Post, str | None]]] = defaultdict(list)
     for key, road in roads.items():
         for post in posts[key]:
-            for strip in (strip for strip in strips[key] if post.rules(strip)):
+            for strip in filter(post.rules, strips[key]):
                 lane = strip.lane
                 if not post.is_line:
                     lane.banned += tuple(
@@ -161,7 +163,7 @@ def place_lines(
                 elif road.in_junction:  # traffic waits before the junction, wherever the light is
                     for before in network.predecessors(lane):
                         found[before].append((before.length, post, lane.id))
-                elif _holds(strip, post.s, strips[key]):
+                elif _holds(strip, post.s, road):
                     found[lane].append((strip.along(road, post.s), post, None))
     lights: dict[Line, str] = {}
     for lane, lines in found.items():
@@ -174,13 +176,10 @@ def place_lines(
     return lights
 
 
-def _holds(strip: Strip, s: float, strips: list[Strip]) -> bool:
+def _holds(strip: Strip, s: float, road: Road) -> bool:
     """Whether a line at `s` lies on a strip. One at a cut is at the end of the part before."""
-    way = 1.0 if strip.spec.forward else -1.0
-    entry, exit = sorted((way * strip.start, way * strip.end))
-    is_first = entry <= min(min(way * one.start, way * one.end) for one in strips)
-    is_last = exit >= max(max(way * one.start, way * one.end) for one in strips)
-    return (is_first or entry < way * s) and (is_last or way * s <= exit)
+    s = min(max(s, _WITHIN), road.line.length - _WITHIN)
+    return strip.start < s <= strip.end if strip.spec.forward else strip.start <= s < strip.end
 
 
 def _lines_into(

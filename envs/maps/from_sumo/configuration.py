@@ -44,7 +44,6 @@ class Configuration(NamedTuple):
     routes: tuple[Path, ...] = ()  # they need not exist until SUMO runs them
     begin: float = 0.0  # s, when the simulation does
     warm_up: float = 0.0  # s from then to the start of an episode; 0 without routes
-    has_demand: bool = False  # whether any of its files brings traffic
     options: tuple[str, ...] = ()  # further words for SUMO's command line
     lights_off: bool = False
     unused: tuple[str, ...] = ()  # options that would change SUMO's traffic, and are not handed on
@@ -82,7 +81,6 @@ def read_configuration(path: Path) -> Configuration:
         routes,
         first,
         min(_WARM_UP, (last - first) / 2),
-        bool(routes or spans),
         tuple(f"--{key}={value}" for key, value in values.items() if _HANDED_ON.fullmatch(key)),
         is_true(values.get("tls.all-off", "")),
         tuple(key for key in _NOT_FOLLOWED if values.get(key, "false") not in ("false", "-1")),

@@ -31,6 +31,7 @@ class Rise(NamedTuple):
 
     shares: np.ndarray  # of its length
     heights: np.ndarray  # m
+    length: float  # m
 
     def at(self, shares: np.ndarray | float) -> np.ndarray:
         return np.interp(shares, self.shares, self.heights)
@@ -70,7 +71,10 @@ def find_levels(edges: Iterable[Edge]) -> dict[str, Rise]:
     for edge in edges:
         if edge.function and edge.start in unknowns:
             chains[edge.id] = np.zeros(1), [unknowns[edge.start]]
-    rises = ((key, Rise(shares, heights[chain])) for key, (shares, chain) in chains.items())
+    rises = (
+        (key, Rise(shares, heights[chain], lengths.get(key, 1.0)))
+        for key, (shares, chain) in chains.items()
+    )
     return {key: rise for key, rise in rises if rise.heights.any()}
 
 

@@ -15,6 +15,7 @@ from ..actuators import send_command, start_actuators
 from ..dynamics import choose_controls, integrate
 from ..geometry import remember_pose, touches
 from ..kernels import WORLD_SOURCES
+from ..levels import on_one_level
 from ..observer import observe
 from ..records import NO_ROAD, NOBODY, SUCCESS, Body, Result
 from ..rng import next_bits
@@ -85,9 +86,9 @@ def conclude(
     episode.time, episode.count = episode.steps * settings.dt, len(bodies)
     for body in bodies:
         body.cos, body.sin, body.road = math.cos(body.heading), math.sin(body.heading), NO_ROAD
+    on_route = judge.locate(route, points, ego, own, own.s)
     if not settings.reports_crashes:
         struck = _find_overlap(edges, bodies)
-    on_route = judge.locate(route, points, ego, own, own.s)
     outside = excursion(surface, own) if settings.whole_body else 0.0
     if episode.steps == 0:
         ego.rng.state = next_bits(episode.seeds)
@@ -122,7 +123,7 @@ def _find_overlap(edges: Array[Edge], bodies: Array[ExternalBody]) -> int:
         body = bodies[index]
         if touches(body.x, body.y, body.cos, body.sin, (body.length, body.width), own):
             outline = edges[body.first_edge : body.end_edge]
-            if len(outline) == 0 or overlaps(outline, own):
+            if on_one_level(body.z, own.z) and (len(outline) == 0 or overlaps(outline, own)):
                 return index
     return NOBODY
 

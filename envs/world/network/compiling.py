@@ -1,4 +1,4 @@
-"""A `Map` as the arrays that its traffic reads."""
+"""What traffic adds to the arrays of a `Map`: speeds, lines, foes, ways on and places to appear."""
 
 import math
 from typing import NamedTuple
@@ -10,24 +10,24 @@ from scipy.sparse.csgraph import connected_components
 from mipdm_gym.scene import FAR
 
 from ...maps import graph
-from ...maps.conflicts import Places
-from ...maps.graph import Map, MapError
-from ...maps.lines import distances_along
+from ...maps.arrays import MapArrays
+from ...maps.graph import Map
+from ...maps.signals import Signal
 from ...maps.tracing import MOTORWAY_SPEED, TOWN_SPEED
-from .foes import Samples, write_foes
+from ..records import RedPhase
+from .foes import Samples, find_foes
 from .records import (
-    MAX_LANE_REDS,
     MAX_SUCCESSORS,
     NO_LANE,
     SITE_CELL,
     WAITING_ROOM,
+    Foe,
     Grid,
     Lane,
     LanePoint,
     Site,
 )
 
-MAX_CELLS = 4_000_000  # 200 km square
 _SPACING = 1.0  # m between a lane's points, at most
 _CORNERING, _SLOWING = 2.2, 1.2  # m/s² with which traffic takes bends, and slows for them
 _BEND_REACH = 2  # points to each side over which a bend is measured
@@ -42,6 +42,8 @@ class Network(NamedTuple):
 
     lanes: np.ndarray
     points: np.ndarray
+    foes: np.ndarray
+    reds: np.ndarray
     grids: np.ndarray
     cells: np.ndarray
     sites: np.ndarray
@@ -50,32 +52,10 @@ class Network(NamedTuple):
 
 def compile_network(network: Map) -> Network:
     """Traffic uses the driving lanes, and footways that lead over a crosswalk and back."""
-    lanes = [lane for lane in network.lanes.values() if _has_traffic(network, lane)]
-    index = {lane.id: number for number, lane in enumerate(lanes)}
-    records = Lane.zeros(len(lanes))
+    lanes = [lane for lane in network.lanes.values() if _has_traffic(lane)]
+    compiled = MapArrays(lanes, _SPACING, Lane, LanePoint)
+    index, records, points = compiled.numbers, compiled.lanes, compiled.points
     records["in_junction"] = [lane.movement is not None for lane in lanes]
-    points, samples = _sample(lanes, records)
-    _write_lines(lanes, index, records)
-    write_foes(network, lanes, records, samples)
-    traps = _write_links(lanes, index, records)
-    grids, cells, sites = _sites(lanes, records, points, traps)
-    return Network(records, points, grids, cells, sites, index)
-
-
-def _has_traffic(network: Map, lane: graph.Lane) -> bool:
-    if lane.kind in ("sidewalk", "crosswalk"):
-        return lane.yields_to is not None and bool(lane.successors)
-    return lane.kind == "driving" and lane.reverse_of is None and lane.turn_is_drivable
-
-
-def _sample(lanes: list[graph.Lane], records: np.ndarray) -> tuple[np.ndarray, Samples]:
-    """Evenly spaced points of all the lanes, as records and as `write_foes` takes them."""
-    lengths = np.array([lane.length for lane in lanes])
-    counts = np.ceil(lengths / _SPACING).astype(int) + 1
-    firsts = np.cumsum(counts) - counts
-    owners = np.repeat(np.arange(len(lanes)), counts)
-    records["length"], records["spacing"] = lengths, lengths / (counts - 1)
-    records["first_point"], records["point_count"] = firsts, counts
     records["width"] = [
         math.dist(lane.left[0], lane.right[0]) / 2 + math.dist(lane.left[-1], lane.right[-1]) / 2
         for lane in lanes
@@ -83,35 +63,41 @@ def _sample(lanes: list[graph.Lane], records: np.ndarray) -> tuple[np.ndarray, S
     records["speed_limit"] = [
         lane.speed_limit or (MOTORWAY_SPEED if lane.motorway else TOWN_SPEED) for lane in lanes
     ]
-    # All the centre lines as one polyline, so that one call interpolates them.
-    corners = np.vstack([lane.centre for lane in lanes])
-    along = distances_along(corners)
-    sizes = np.array([len(lane.centre) for lane in lanes])
-    local = np.arange(len(owners)) - firsts[owners]
-    s = local * records["spacing"][owners]
-    at = along[np.cumsum(sizes) - sizes][owners] + np.clip(s, 1e-7, lengths[owners] - 1e-7)
-    points = LanePoint.zeros(len(owners))
-    points["x"], points["y"] = (np.interp(at, along, column) for column in corners.T)
-    places, rows = points["x"] + 1j * points["y"], np.arange(len(owners))
-    before = places - places[rows - np.minimum(local, _BEND_REACH)]
-    after = places[rows + np.minimum(counts[owners] - 1 - local, _BEND_REACH)] - places
+    samples = _samples(compiled)
+    _write_speeds(records, points, samples)
+    reds = _write_lines(lanes, index, records)
+    foes = compiled.table("foe", Foe, find_foes(network, lanes, records, samples))
+    traps = _write_links(lanes, index, records)
+    return Network(records, points, foes, reds, *_sites(lanes, records, points, traps), index)
+
+
+def _has_traffic(lane: graph.Lane) -> bool:
+    if lane.kind in ("sidewalk", "crosswalk"):
+        return lane.yields_to is not None and bool(lane.successors)
+    return lane.kind == "driving" and lane.reverse_of is None and lane.is_drivable
+
+
+def _samples(compiled: MapArrays) -> Samples:
+    """The points with the direction and the bend at each."""
+    places, owners = compiled.places(), compiled.points["lane"]
+    points, rows = places.points, np.arange(len(owners))
+    before = points - points[np.maximum(rows - _BEND_REACH, compiled.lanes["first_point"][owners])]
+    after = points[np.minimum(rows + _BEND_REACH, compiled.lanes["end_point"][owners] - 1)] - points
     turn = np.where(before * after != 0, np.angle(after * before.conj()), 0.0)
     curvature = 2.0 * turn / (abs(before) + abs(after))
+    return Samples(places, owners, compiled.distances(), before + after, curvature)
+
+
+def _write_speeds(records: np.ndarray, points: np.ndarray, samples: Samples) -> None:
+    _, owners, s, _, curvature = samples
     squared = np.minimum(
         records["speed_limit"][owners] ** 2, _CORNERING / np.maximum(abs(curvature), 1e-9)
     )
     # The speed from which each later bend of the same lane can be met. A large offset for each
     # lane keeps the running minimum from passing from one lane into another.
-    cost = 2.0 * _SLOWING * s + owners * (squared.max() + 2.0 * _SLOWING * lengths.max())
+    cost = 2.0 * _SLOWING * s + owners * (squared.max() + 2.0 * _SLOWING * records["length"].max())
     squared = np.minimum.accumulate((squared + cost)[::-1])[::-1] - cost
     points["speed"] = np.sqrt(np.maximum(squared, 4.0))
-    heights = np.concatenate(
-        [
-            lane.height_at(np.linspace(0.0, lane.length, n))
-            for lane, n in zip(lanes, counts, strict=True)
-        ]
-    )
-    return points, Samples(Places(places, heights), owners, s, before + after, curvature)
 
 
 def _write_links(lanes: list[graph.Lane], index: dict[str, int], records: np.ndarray) -> set[int]:
@@ -200,8 +186,10 @@ def _closed_rings(lanes: list[graph.Lane], onward: list[list[int]]) -> set[int]:
     return {k for k in np.flatnonzero(is_ring[groups]).tolist() if lanes[k].kind == "driving"}
 
 
-def _write_lines(lanes: list[graph.Lane], index: dict[str, int], records: np.ndarray) -> None:
-    """A line belongs to the lane that it leads into."""
+def _write_lines(lanes: list[graph.Lane], index: dict[str, int], records: np.ndarray) -> np.ndarray:
+    """A line belongs to the lane that it leads into. Return the table of red phases."""
+    reds: list[tuple[float, float]] = []
+    ranges: dict[Signal, tuple[int, int]] = {}
     lines = records["line"]
     for lane in lanes:
         for stop in lane.stop_lines:
@@ -211,13 +199,13 @@ def _write_lines(lanes: list[graph.Lane], index: dict[str, int], records: np.nda
             for number in (index[key] for key in keys if key in index):
                 lines["s"][number], lines["must_stop"][number] = s, stop.control == "stop"
                 if stop.signal:
-                    reds = stop.signal.red_phases()
-                    if len(reds) > MAX_LANE_REDS:
-                        cause = f"is red {len(reds)} times a cycle; the limit is {MAX_LANE_REDS}"
-                        raise MapError(f"the light of lane {lane.id} {cause}")
+                    if stop.signal not in ranges:
+                        first = len(reds)
+                        reds += stop.signal.red_phases()
+                        ranges[stop.signal] = first, len(reds)
                     lines["cycle"][number] = stop.signal.cycle if stop.signal.opens else 4 * FAR
-                    lines["end_red"][number] = len(reds)
-                    records["red_phases"][number, : len(reds)] = reds
+                    lines["first_red"][number], lines["end_red"][number] = ranges[stop.signal]
+    return RedPhase.adopt(np.array(reds, RedPhase.dtype))
 
 
 def _sites(
@@ -242,8 +230,6 @@ def _sites(
     sites["is_source"] = (local == 0) & ~np.isin(owners, [*fed, *beside_fed])
     corner = np.array([points["x"].min(), points["y"].min()])
     columns, height = (int(np.ptp(points[axis]) // SITE_CELL) + 1 for axis in "xy")
-    if columns * height > MAX_CELLS:
-        raise MapError(f"it spans {columns / 10:g} by {height / 10:g} km; the limit is 200 by 200")
     cell = (
         (sites["y"] - corner[1]) // SITE_CELL * columns + (sites["x"] - corner[0]) // SITE_CELL
     ).astype(int)

@@ -6,11 +6,12 @@ from mipdm_gym.following import idm_braking, idm_free
 from mipdm_gym.jit.records import Array
 from mipdm_gym.kernels import kernel
 
-from ..records import NOBODY
+from ..levels import on_one_level
+from ..records import NOBODY, RedPhase
 from .junctions import looking_distance, room_to_junction, room_to_line
 from .occupancy import QUEUE_GAP, occupy, state_of
-from .paths import point_index, position_ahead, start_path
-from .records import NO_LANE, Lane, LanePoint, LaneState, NetworkEgo, NetworkEpisode, RoadUser
+from .paths import height_on, place_ahead, point_index, position_on, start_path
+from .records import NO_LANE, Foe, Lane, LanePoint, LaneState, NetworkEgo, NetworkEpisode, RoadUser
 
 _HARDEST_BRAKING = 9.0  # m/s²
 _LEAST_GAP = 2.0  # m
@@ -32,6 +33,8 @@ _ABREAST = 2.7  # m between the centres of two vehicles that pass each other
 @kernel
 def decide(
     lanes: Array[Lane],
+    foes: Array[Foe],
+    reds: Array[RedPhase],
     points: Array[LanePoint],
     states: Array[LaneState],
     episode: NetworkEpisode,
@@ -43,7 +46,7 @@ def decide(
     """Choose a road user's acceleration, lane and turn signal."""
     user = users[me]
     sight = looking_distance(user) + _SIGHT
-    leader, gap = _find_leader(lanes, states, episode.stamp, users, me, sight)
+    leader, gap = _find_leader(lanes, foes, states, episode.stamp, users, me, sight)
     braking = 0.0 if leader == NOBODY else _braking(user, user.speed, gap, users[leader].speed)
     if user.old_lane != NO_LANE and abs(user.n) > lanes[user.old_lane].width - _ABREAST:
         other, room = _neighbour(
@@ -60,8 +63,8 @@ def decide(
                 braking = max(braking, _braking(user, user.speed, room, speed))
                 leader, gap = ego.body, room
 
-    line = room_to_line(lanes, episode, user)
-    room = min(line, room_to_junction(lanes, states, episode, users, me, line, leader, gap))
+    line = room_to_line(lanes, reds, episode, user)
+    room = min(line, room_to_junction(lanes, foes, states, episode, users, me, line, leader, gap))
     desired, end = _look_along(lanes, points, user, sight)
     room = min(room, end)
     stopping = 0.0
@@ -113,6 +116,7 @@ def _neighbour(
 @kernel
 def _find_leader(
     lanes: Array[Lane],
+    foes: Array[Foe],
     states: Array[LaneState],
     stamp: int,
     users: Array[RoadUser],
@@ -129,8 +133,8 @@ def _find_leader(
         other, gap = _neighbour(states, stamp, users, me, int(user.path[index]), s, 1.0)
         if gap < least:
             leader, least = other, gap
-        for slot in range(lane.foe_count):
-            foe = lane.foes[slot]
+        for slot in range(lane.first_foe, lane.end_foe):
+            foe = foes[slot]
             if not foe.branches:  # those that branch come first
                 break
             other, gap = _neighbour(states, stamp, users, me, int(foe.lane), s, 1.0)
@@ -151,13 +155,14 @@ def _room_to_ego(
     margin = 0.5 * user.width + (_SIDE_MARGIN if ego.speed > 0.1 else 0.2 * _SIDE_MARGIN)
     drift, room = _DRIFT_TIME * ego.speed, 0.0
     while room < sight:
-        x, y = position_ahead(lanes, points, user, 0.5 * user.length + room)
+        lane, s = place_ahead(lanes, user, 0.5 * user.length + room)
+        x, y = position_on(lanes[lane], points, s)
         dx, dy = x - ego.x, y - ego.y
         if room < _PULL_OUT_ROOM:  # it may still be beside its path
             dx, dy = dx - user.n * user.sin, dy + user.n * user.cos
         ahead = abs(dx * ego.cos + dy * ego.sin - 0.5 * drift) - 0.5 * (ego.length + drift)
         outside = max(ahead, abs(dy * ego.cos - dx * ego.sin) - 0.5 * ego.width) - margin
-        if outside < 0.0:
+        if outside < 0.0 and on_one_level(height_on(lanes[lane], points, s)[0], ego.z):
             return room + 0.5 * user.width
         room += max(outside, _PROBE_STEP)
     return math.inf
@@ -271,6 +276,8 @@ def _braking_in(
         dx, dy = body.x - user.x, body.y - user.y
         ahead, left = dx * user.cos + dy * user.sin, dy * user.cos - dx * user.sin
         gap = abs(ahead) - 0.5 * (user.length + body.length) - _LEAST_GAP
+        if not on_one_level(body.z, user.z + ahead * user.grade):
+            continue
         if abs(left - shift) < 0.9 * abs(shift) + 0.1 * abs(ahead):  # the road may bend
             if ahead > 0.0:
                 own = max(own, _braking(user, user.speed, gap, body.speed))

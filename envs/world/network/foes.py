@@ -10,9 +10,8 @@ import numpy as np
 
 from ...maps import graph
 from ...maps.conflicts import Places, near_pairs
-from ...maps.graph import Map, MapError
+from ...maps.graph import Map
 from ...maps.right_of_way import precedence, sign_before, turns_across
-from .records import MAX_FOES
 
 
 class _Sweep(NamedTuple):
@@ -45,10 +44,10 @@ class Samples(NamedTuple):
     curvature: np.ndarray  # 1/m, positive to the left
 
 
-def write_foes(
+def find_foes(
     network: Map, lanes: list[graph.Lane], records: np.ndarray, samples: Samples
-) -> None:
-    """Fill in the foes of each `Lane` record, and where traffic waits for them."""
+) -> list[list[tuple[Any, ...]]]:
+    """The `Foe` rows of each lane. Also writes into its record where traffic waits for them."""
     foes: list[list[tuple[Any, ...]]] = [[] for _ in lanes]
     entries = np.full(len(lanes), math.inf)
     conflicts = _conflicts(network, lanes, records, samples)
@@ -58,19 +57,15 @@ def write_foes(
             continue
         first, second = (lanes[own], start), (lanes[other], conflicts[other, own][0])
         priority = _yields(network, first, second), _yields(network, second, first)
-        foes[own].append((other, end, wide_end, False, *priority))
+        # Where each gives way to the other, as on a single track, neither can count on that.
+        foes[own].append((other, end, wide_end, False, priority[0], priority[1] > priority[0]))
         entries[own] = min(entries[own], start)
         records["exit"][other] = max(records["exit"][other], wide_end)
         records["gives_way"][own] |= priority[0]
-    table = records["foes"]
-    for number, (lane, found) in enumerate(zip(lanes, foes, strict=True)):
-        if len(found) > MAX_FOES:
-            raise MapError(f"lane {lane.id} meets {len(found)} others; the limit is {MAX_FOES}")
-        table[number, : len(found)] = found
-    records["foe_count"] = [len(found) for found in foes]
     records["needs_claim"] = np.isfinite(entries)
     late = records["needs_claim"] & ~records["in_junction"]
     records["entry"][late] = np.clip(entries - 2 * _LORRY.straight, 0.0, records["length"])[late]
+    return foes
 
 
 def _conflicts(
@@ -86,7 +81,9 @@ def _conflicts(
     on_road = ~records["in_junction"][samples.lanes] & ~walking
     to_end = records["length"][samples.lanes] - samples.s
     is_fed = np.array([bool(numbers) for numbers in before])[samples.lanes]
-    parts = 2 * samples.lanes + (on_road & is_fed & (samples.s < _MOUTH) & (to_end > _MOUTH))
+    parts = 2 * samples.lanes.astype(int) + (
+        on_road & is_fed & (samples.s < _MOUTH) & (to_end > _MOUTH)
+    )
 
     at_line = on_road & (to_end < _AT_LINE)
     off_road = np.array([lane.kind == "sidewalk" for lane in lanes])[samples.lanes]
@@ -146,8 +143,8 @@ def _branch(network: Map, lane: graph.Lane, other: graph.Lane) -> bool:
 def _bends(before: list[list[int]], records: np.ndarray, samples: Samples) -> np.ndarray:
     """The sharpest curvature near each point, to the left and to the right, joints included."""
     links = [(other, number) for number, others in enumerate(before) for other in others]
-    earlier, later = records[["first_point", "point_count"]][np.array(links, int).reshape(-1, 2).T]
-    lasts, firsts = earlier["first_point"] + earlier["point_count"] - 1, later["first_point"]
+    earlier, later = records[["first_point", "end_point"]][np.array(links, int).reshape(-1, 2).T]
+    lasts, firsts = earlier["end_point"] - 1, later["first_point"]
     kinks = np.angle(samples.directions[firsts] * samples.directions[lasts].conj()) / _OVERHANG
     same_lane = np.diff(samples.lanes) == 0
     bends = np.outer((1.0, -1.0), samples.curvature).clip(0.0)

@@ -6,11 +6,20 @@ from mipdm_gym.jit.records import Array
 from mipdm_gym.kernels import kernel
 from mipdm_gym.scene import Kind
 
-from ..records import NOBODY
+from ..records import NOBODY, RedPhase
 from ..stop_lines import STOP_REACH, red_phase
 from .occupancy import QUEUE_GAP, claim, state_of
 from .paths import extend_path
-from .records import NO_LANE, PLATOON_STEPS, WAITING_ROOM, Lane, LaneState, NetworkEpisode, RoadUser
+from .records import (
+    NO_LANE,
+    PLATOON_STEPS,
+    WAITING_ROOM,
+    Foe,
+    Lane,
+    LaneState,
+    NetworkEpisode,
+    RoadUser,
+)
 
 _AMBER, _AMBER_MARGIN = 3.0, 0.7  # s before red in which to decide, and by which to be over
 _LOOKING_TIME, _LOOKING_DISTANCE = 1.0, 6.0  # s and m before it must brake that a driver claims
@@ -34,7 +43,9 @@ def looking_distance(user: RoadUser) -> float:
 
 
 @kernel
-def room_to_line(lanes: Array[Lane], episode: NetworkEpisode, user: RoadUser) -> float:
+def room_to_line(
+    lanes: Array[Lane], reds: Array[RedPhase], episode: NetworkEpisode, user: RoadUser
+) -> float:
     """The distance from the front to the first light or sign that holds it; else infinity."""
     start, reach = -user.s - 0.5 * user.length, looking_distance(user)
     for index in range(user.path_count):
@@ -44,14 +55,14 @@ def room_to_line(lanes: Array[Lane], episode: NetworkEpisode, user: RoadUser) ->
         if room - lane.setback > reach + STOP_REACH:
             break
         if room >= 0.0 and lane.line.first_red < lane.line.end_red:
-            red = red_phase(lane.red_phases, lane.line, episode, episode.time)[0]
+            red = red_phase(reds, lane.line, episode, episode.time)[0]
             left = red - episode.time - _AMBER_MARGIN
             if left < _AMBER + user.speed / user.braking and room > user.speed * left:
                 stoppable = user.speed**2 < 2.0 * _FIRM_BRAKING * room
                 if stoppable or room > user.speed * (left + _AMBER_MARGIN):
                     early = room - lane.setback
                     return early if user.speed**2 < 2.0 * _FIRM_BRAKING * early else room
-        elif room >= 0.0 and lane.line.must_stop and user.stopped_for != number:
+        if room >= 0.0 and lane.line.must_stop and user.stopped_for != number:
             if room > STOP_REACH or user.waited < 0.5:
                 return room
             user.stopped_for = number
@@ -62,6 +73,7 @@ def room_to_line(lanes: Array[Lane], episode: NetworkEpisode, user: RoadUser) ->
 @kernel
 def room_to_junction(
     lanes: Array[Lane],
+    foes: Array[Foe],
     states: Array[LaneState],
     episode: NetworkEpisode,
     users: Array[RoadUser],
@@ -85,7 +97,9 @@ def room_to_junction(
             queues = leader != NOBODY and _queues(lanes, user, users[leader], room - gap)
             held = line < room + _SAME_LINE or queues
             if index >= user.claimed:
-                if held or not _try_claim(lanes, states, episode, user, index, start, in_junction):
+                if held or not _try_claim(
+                    lanes, foes, states, episode, user, index, start, in_junction
+                ):
                     return room
             elif user.speed**2 < 2.0 * _FIRM_BRAKING * room:
                 if in_junction:  # it gives up the rest only for a light, or a queue before one
@@ -147,6 +161,7 @@ def _ends_plain(lane: Lane) -> bool:
 @kernel
 def _try_claim(
     lanes: Array[Lane],
+    foes: Array[Foe],
     states: Array[LaneState],
     episode: NetworkEpisode,
     user: RoadUser,
@@ -172,7 +187,13 @@ def _try_claim(
         ends_plain = _ends_plain(lane)
         distance = reach + (lane.exit if ends_plain else lane.length) + user.length
         is_clear = is_clear and _is_clear(
-            lane, states, stamp, user, distance, in_platoon, in_junction
+            foes[lane.first_foe : lane.end_foe],
+            states,
+            stamp,
+            user,
+            distance,
+            in_platoon,
+            in_junction,
         )
         reach += lane.length
         if lane.gives_way:
@@ -210,7 +231,7 @@ def _try_claim(
 
 @kernel
 def _is_clear(
-    lane: Lane,
+    foes: Array[Foe],
     states: Array[LaneState],
     stamp: int,
     user: RoadUser,
@@ -222,8 +243,7 @@ def _is_clear(
     gained = math.sqrt(user.speed**2 + 2.0 * user.max_acceleration * max(distance, 0.0))
     mean = 0.5 * (user.speed + min(gained, _CROSSING_SPEED, user.top_speed))
     needed = distance / max(mean, 0.5) + user.critical_gap
-    for index in range(lane.foe_count):
-        foe = lane.foes[index]
+    for foe in foes:
         state = states[int(foe.lane)]
         if state.stamp != stamp:
             continue

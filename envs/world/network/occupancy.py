@@ -6,7 +6,7 @@ from mipdm_gym.jit.records import Array
 from mipdm_gym.kernels import kernel
 from mipdm_gym.scene import Kind
 
-from ..records import NOBODY
+from ..records import NOBODY, RedPhase
 from ..stop_lines import red_phase
 from .records import (
     MAX_BEHIND,
@@ -58,15 +58,16 @@ def occupy(
 
 
 @kernel
-def is_red(lane: Lane, episode: NetworkEpisode, ahead: float) -> bool:
+def is_red(lane: Lane, reds: Array[RedPhase], episode: NetworkEpisode, ahead: float) -> bool:
     """Whether a lane's light is red some seconds from now."""
     time = episode.time + ahead
-    return red_phase(lane.red_phases, lane.line, episode, time)[0] <= time
+    return red_phase(reds, lane.line, episode, time)[0] <= time
 
 
 @kernel
 def announce(
     lanes: Array[Lane],
+    reds: Array[RedPhase],
     states: Array[LaneState],
     episode: NetworkEpisode,
     users: Array[RoadUser],
@@ -111,8 +112,12 @@ def announce(
             claim(state_of(states, number, stamp), user, -start - half)
         else:
             # One that was kept out through all its last green is let in at the next.
-            if user.delay > 0.0 and user.waited > lane.line.cycle and is_red(lane, episode, 0.0):
-                opens = red_phase(lane.red_phases, lane.line, episode, episode.time)[1]
+            if (
+                user.delay > 0.0
+                and user.waited > lane.line.cycle
+                and is_red(lane, reds, episode, 0.0)
+            ):
+                opens = red_phase(reds, lane.line, episode, episode.time)[1]
                 waits |= opens - episode.time < min(0.5 * (_NOTICE + user.delay), _LONGEST_NOTICE)
             if waits and start < user.wanted_reach:
                 state = state_of(states, number, stamp)
@@ -124,7 +129,7 @@ def announce(
                 start += lane.length
                 continue
             stands = user.waited > 0.0 and (user.delay == 0.0 or start > user.wanted_reach)
-            if stands or start > speed * _NOTICE or is_red(lane, episode, arrival):
+            if stands or start > speed * _NOTICE or is_red(lane, reds, episode, arrival):
                 break
             if lane.needs_claim and user.waited == 0.0:
                 state = state_of(states, number, stamp)
@@ -135,6 +140,7 @@ def announce(
 @kernel
 def announce_ego(
     lanes: Array[Lane],
+    reds: Array[RedPhase],
     states: Array[LaneState],
     episode: NetworkEpisode,
     route: NetworkRoute,
@@ -152,7 +158,9 @@ def announce_ego(
         number = int(route.leg_lanes[leg])
         lane, start = lanes[number], route.leg_starts[leg] - user.s
         room = start + lane.entry - half
-        if start > speed * _NOTICE or (room > committed and is_red(lane, episode, room / speed)):
+        if start > speed * _NOTICE or (
+            room > committed and is_red(lane, reds, episode, room / speed)
+        ):
             break
         if leg == ego.leg:
             state_of(states, number, episode.stamp).load += user.length + QUEUE_GAP

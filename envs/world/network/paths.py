@@ -21,7 +21,9 @@ _IN_LANE = 0.4  # m from a lane's centre within which a lane change is over
 @kernel
 def point_index(lane: Lane, s: float) -> int:
     """The point of a lane that begins the piece which holds `s`."""
-    return lane.first_point + int(clip(s / lane.spacing, 0.0, lane.point_count - 2.0))
+    return lane.first_point + int(
+        clip(s / lane.spacing, 0.0, lane.end_point - lane.first_point - 2.0)
+    )
 
 
 @kernel
@@ -33,20 +35,26 @@ def position_on(lane: Lane, points: Array[LanePoint], s: float) -> tuple[float, 
 
 
 @kernel
-def position_ahead(
-    lanes: Array[Lane], points: Array[LanePoint], user: RoadUser, distance: float
-) -> tuple[float, float]:
-    """x and y of the path, some way ahead of a road user's centre or behind it."""
-    s, lane, index = user.s + distance, lanes[int(user.path[0])], 0
+def height_on(lane: Lane, points: Array[LanePoint], s: float) -> tuple[float, float]:
+    """The height of a lane's centre line, and its grade."""
+    index = point_index(lane, s)
+    grade = (float(points[index + 1].z) - float(points[index].z)) / lane.spacing
+    return float(points[index].z) + grade * (s - (index - lane.first_point) * lane.spacing), grade
+
+
+@kernel
+def place_ahead(lanes: Array[Lane], user: RoadUser, distance: float) -> tuple[int, float]:
+    """The lane and the s of the path, some way ahead of a road user's centre or behind it."""
+    s, lane, index = user.s + distance, int(user.path[0]), 0
     while s < 0.0 and index < MAX_BEHIND and user.behind[index] != NO_LANE:
-        lane = lanes[int(user.behind[index])]
-        s += lane.length
+        lane = int(user.behind[index])
+        s += lanes[lane].length
         index += 1
-    while s > lane.length and index + 1 < user.path_count:
-        s -= lane.length
+    while s > lanes[lane].length and index + 1 < user.path_count:
+        s -= lanes[lane].length
         index += 1
-        lane = lanes[int(user.path[index])]
-    return position_on(lane, points, s)
+        lane = int(user.path[index])
+    return lane, s
 
 
 @kernel
@@ -113,9 +121,12 @@ def move(lanes: Array[Lane], rng: Rng, user: RoadUser, dt: float) -> None:
 
 @kernel
 def set_pose(lanes: Array[Lane], points: Array[LanePoint], user: RoadUser) -> None:
-    """Place a road user in the plane. Its heading never jumps by a whole turn."""
-    front_x, front_y = position_ahead(lanes, points, user, _AXLE * user.length)
-    rear_x, rear_y = position_ahead(lanes, points, user, -_AXLE * user.length)
+    """Place a road user. Its heading never jumps by a whole turn."""
+    lane, s = place_ahead(lanes, user, _AXLE * user.length)
+    front_x, front_y = position_on(lanes[lane], points, s)
+    lane, s = place_ahead(lanes, user, -_AXLE * user.length)
+    rear_x, rear_y = position_on(lanes[lane], points, s)
+    user.z, user.grade = height_on(lanes[int(user.path[0])], points, user.s)
     dx, dy = front_x - rear_x, front_y - rear_y
     chord = max(math.sqrt(dx * dx + dy * dy), 1e-9)
     user.x = 0.5 * (front_x + rear_x) - user.n * dy / chord

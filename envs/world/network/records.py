@@ -8,25 +8,22 @@ import numpy as np
 
 from mipdm_gym.jit.records import Array, Record, rows
 
-from ..records import Body, Ego, Episode, RedPhase, Rng, Road, Settings, StopLine
+from ...maps.arrays import LaneRow, PointRow
+from ..records import Body, Ego, Episode, Rng, Road, Settings, StopLine
 
-MAX_SUCCESSORS = 8
-MAX_FOES = 64
-MAX_LANE_REDS = 6  # red phases in the cycle of one light
+MAX_SUCCESSORS = 8  # among which traffic chooses
 MAX_PATH = 24  # lanes that a road user plans ahead
 MAX_BEHIND = 3  # lanes that it remembers
-MAX_LEGS = 512  # lanes of an ego vehicle's route
+MAX_LEGS = 512  # lanes of an ego vehicle's route that are in its record at once
 NO_LANE = -1
 PLATOON_STEPS = 100  # for which a queue follows one who has been let in
 WAITING_ROOM = 17.0  # m; junctions that are nearer to each other are claimed as one
 SITE_CELL = 100.0  # m, the side of a cell of the grid of sites
 
 
-class LanePoint(Record):
-    """A point of a lane's centre line."""
+class LanePoint(PointRow):
+    """A point of a lane as traffic sees it."""
 
-    x: float  # m
-    y: float  # m
     speed: float  # m/s that suit the limit, and the bends from here to the lane's end
 
 
@@ -41,15 +38,10 @@ class Foe(Record):
     yields: bool
 
 
-class Lane(Record):
+class Lane(LaneRow):
     """A lane as traffic sees it. `s` runs from 0 to its length."""
 
-    length: float  # m
-    spacing: float  # m between its points
-    first_point: int
-    point_count: int
     width: float  # m
-    speed_limit: float  # m/s
     turn: int  # 1 for a turn to the left, -1 to the right, else 0
     left: int  # the lane that traffic may change to, or NO_LANE
     right: int
@@ -58,13 +50,12 @@ class Lane(Record):
     exit: float  # m, the s past which it meets no foe
     overrun: float  # m at its start in which traffic still meets the foes of the lane before
     successor_count: int
-    foe_count: int
+    first_foe: int  # those that branch off come first
+    end_foe: int
     line: StopLine  # its `s` may be negative, which is on the lane before
     setback: float  # m before that line at which traffic waits at red, to keep clear of foes
-    red_phases: Array[RedPhase] = rows(MAX_LANE_REDS)
     successors: Array[np.int32] = rows(MAX_SUCCESSORS)
     shares: Array[np.float32] = rows(MAX_SUCCESSORS)  # of the traffic, for each successor
-    foes: Array[Foe] = rows(MAX_FOES)
     needs_claim: bool  # whether it has foes that do not merely branch off
     in_junction: bool  # whether the map says so
     gives_way: bool  # whether any foe has priority

@@ -15,7 +15,7 @@ from ..dynamics import choose_controls, drive
 from ..geometry import remember_pose, rewind
 from ..kernels import WORLD_SOURCES
 from ..observer import observe
-from ..records import NOBODY, RESET, RUNNING, SKIP, Result
+from ..records import NOBODY, RESET, RUNNING, SKIP, RedPhase, Result
 from ..roads import line_of
 from .drivers import decide
 from .occupancy import announce, announce_ego
@@ -23,6 +23,7 @@ from .paths import move, set_pose
 from .population import clear_starts, remove, thin_out, top_up
 from .records import (
     NO_LANE,
+    Foe,
     Grid,
     Lane,
     LanePoint,
@@ -46,6 +47,8 @@ def advance(
     all_settings: Array[NetworkSettings],
     all_lanes: Array[Array[Lane]],
     lane_points: Array[Array[LanePoint]],
+    all_foes: Array[Array[Foe]],
+    all_reds: Array[Array[RedPhase]],
     grids: Array[Grid],
     cells: Array[Array[int]],
     sites: Array[Array[Site]],
@@ -83,7 +86,8 @@ def advance(
                 if results[base + index].outcome != RUNNING and egos[index].body != NOBODY:
                     remove(episode, egos, users, egos[index].body)
             thin_out(settings, lanes, episode, egos, users)
-            _move_traffic(lanes, points, states, episode, egos, routes[base:], users, settings)
+            graph = lanes, all_foes[which], all_reds[which], points
+            _move_traffic(*graph, states, episode, egos, routes[base:], users, settings)
             episode.steps += 1
             episode.time = episode.steps * settings.dt
         else:
@@ -121,6 +125,8 @@ def advance(
 @kernel
 def _move_traffic(
     lanes: Array[Lane],
+    foes: Array[Foe],
+    reds: Array[RedPhase],
     points: Array[LanePoint],
     states: Array[LaneState],
     episode: NetworkEpisode,
@@ -137,12 +143,12 @@ def _move_traffic(
         remember_pose(user)
         user.occupies[1].lane = NO_LANE
         if user.path_count > 0:
-            announce(lanes, states, episode, users, me)
+            announce(lanes, reds, states, episode, users, me)
         elif user.ego != NOBODY:
-            announce_ego(lanes, states, episode, routes[user.ego], egos[user.ego], user)
+            announce_ego(lanes, reds, states, episode, routes[user.ego], egos[user.ego], user)
     for me in range(count):
         if users[me].path_count > 0:
-            decide(lanes, points, states, episode, egos, users, me, dt)
+            decide(lanes, foes, reds, points, states, episode, egos, users, me, dt)
     for me in range(count):
         user = users[me]
         if user.path_count > 0:

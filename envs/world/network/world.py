@@ -21,18 +21,17 @@ from ..compiling import (
     steering_offset,
     write_dropout,
     write_goal,
-    write_road,
     write_vehicle,
 )
-from ..records import NO_ROAD, NOBODY, RESET, Result
+from ..records import NO_ROAD, NOBODY, RESET, RedPhase, Result
 from ..threads import run_in_parts
 from ..world import World
 from .compiling import Network, compile_network
 from .population import WALKERS
 from .records import (
-    MAX_LEGS,
     PLATOON_STEPS,
     SITE_CELL,
+    Foe,
     Grid,
     Lane,
     LanePoint,
@@ -44,6 +43,7 @@ from .records import (
     RoadUser,
     Site,
 )
+from .routes import Window, write_route
 from .stepping import advance
 
 DT, SUBSTEPS = 0.1, 4  # s, and physics steps in it
@@ -52,7 +52,7 @@ MAX_BYTES = 4e9  # of a batch's arrays
 _LONGEST_SHIFT = 600.0  # s by which an episode shifts all the lights
 _PARKED_SHARE, _PARKING_SPACE = 0.4, 6.5  # of the spaces, and m
 _PARKED_LENGTH, _PARKED_WIDTH = 4.5, 1.8  # m
-_MAP_ARRAYS = ("lanes", "lane_points", "grids", "cells", "sites")
+_MAP_ARRAYS = ("lanes", "lane_points", "foes", "reds", "grids", "cells", "sites")
 
 
 class Source(Protocol):
@@ -84,6 +84,8 @@ class NetworkWorld(World):
         "route_points": Point,
         "lanes": Lane,
         "lane_points": LanePoint,
+        "foes": Foe,
+        "reds": RedPhase,
         "grids": Grid,
         "sites": Site,
     }
@@ -101,12 +103,14 @@ class NetworkWorld(World):
         fill(self.settings[0], **{"radius": RADIUS} | rules)
         maps = 1 if source.shares_map else size
         self.lanes, self.lane_points = Lane.zeros((maps, 0)), LanePoint.zeros((maps, 0))
+        self.foes, self.reds = Foe.zeros((maps, 0)), RedPhase.zeros((maps, 0))
         self.grids, self.sites = Grid.zeros(maps), Site.zeros((maps, 0))
         self.cells = np.zeros((maps, 0), np.int64)
         self.candidates = np.zeros((self.threads, 0), np.int64)
         self.states = LaneState.zeros((size, 0))
         self.routes = NetworkRoute.zeros(size * agents)
         self.route_points = Point.zeros((size * agents, 0))
+        self._windows: dict[int, Window] = {}  # of the routes that go on beyond their records
         self._index: dict[str, int] = {}  # of the lanes of the map that was written last
         super().__init__(size, agents, self.threads)
         self.egos, self.results = NetworkEgo.zeros(size * agents), Result.zeros(size * agents)
@@ -134,8 +138,11 @@ class NetworkWorld(World):
         for row, command in enumerate(self.commands.tolist()):
             if command == RESET:
                 self._draw_episode(row)
+        if self._windows:
+            self._move_windows()
         arguments = (
-            *(self.settings, self.lanes, self.lane_points, self.grids, self.cells, self.sites),
+            *(self.settings, self.lanes, self.lane_points, self.foes, self.reds),
+            *(self.grids, self.cells, self.sites),
             *(self.states, self.episodes, self.all_bodies, self.egos, self.routes),
             *(self.route_points, self.results, self.candidates, self.scenes, self.commands),
             *(self.actions, observations),
@@ -178,7 +185,7 @@ class NetworkWorld(World):
     def _write_map(self, row: int, network: Map) -> None:
         compiled = compile_network(network)
         self._index = compiled.numbers
-        for name, array in zip(_MAP_ARRAYS, compiled[:5], strict=True):
+        for name, array in zip(_MAP_ARRAYS, compiled[:-1], strict=True):
             if name == "grids":
                 self.grids[row] = array[0]
             else:
@@ -203,7 +210,7 @@ class NetworkWorld(World):
         self._make_room("all_bodies", count + self._most_traffic)
         bodies = self.all_bodies[row]
         bodies[:] = RoadUser.zeros()
-        bodies[["x", "y", "heading"]][self.agents : count] = parked
+        bodies[["x", "y", "heading", "z"]][self.agents : count] = parked
         fill(bodies[:count], length=_PARKED_LENGTH, width=_PARKED_WIDTH, kind=Kind.CAR)
         fill(bodies[: self.agents], length=self.vehicle.length, width=self.vehicle.width)
         fill(bodies[:count], ego=NOBODY, road=NO_ROAD, id=np.arange(count))
@@ -220,20 +227,32 @@ class NetworkWorld(World):
         episode["phases"][0] = generator.uniform(0.0, _LONGEST_SHIFT)
         episode["rng"]["state"] = generator.bit_generator.random_raw()
 
+    def _write_route(self, slot: int, journey: Journey, s: float) -> Window:
+        try:
+            window = write_route(self.routes[slot], journey, self._index, s)
+        except TooLargeError as error:
+            raise UserError(f"cannot drive on this map: {error}") from None
+        self._windows.pop(slot, None)
+        if window.until < FAR:
+            self._windows[slot] = window
+        return window
+
+    def _move_windows(self) -> None:
+        """Move on the part of each long route that is in its record."""
+        for slot, old in list(self._windows.items()):
+            row, agent = divmod(slot, self.agents)
+            ego = self.egos[slot]
+            body = self.all_bodies[row, ego["body"]]
+            if ego["body"] != NOBODY and body["s"] > old.until:
+                new = self._write_route(slot, self.journeys[row][agent], float(body["s"]))
+                body["next_line"] -= new.first_line - old.first_line
+                ego["leg"] = max(ego["leg"] - (new.first_leg - old.first_leg), 0)
+
     def _write_journey(
         self, slot: int, agent: int, journey: Journey, body: Any, generator: np.random.Generator
     ) -> None:
-        trip, route = journey.trip, self.routes[slot]
-        legs = [(self._index[lane.id], s) for lane, s in journey.lanes if lane.id in self._index]
-        try:
-            if len(legs) > MAX_LEGS:
-                raise TooLargeError(f"its route has {len(legs)} lanes; the limit is {MAX_LEGS}")
-            write_road(route, trip.road)
-        except TooLargeError as error:
-            raise UserError(f"the goal is too far away: {error}") from None
-        route["leg_count"] = len(legs)
-        route["leg_lanes"][: len(legs)], route["leg_starts"][: len(legs)] = zip(*legs, strict=True)
-        route["leg_starts"][len(legs)] = FAR
+        trip = journey.trip
+        self._write_route(slot, journey, trip.start)
         points = trip.road.line.points
         self._make_room("route_points", len(points))
         self.route_points[slot, : len(points)] = points
@@ -264,8 +283,8 @@ def _most_traffic(network: Network, settings: Any, agents: int) -> int:
 
 def _parked_cars(
     network: Map, journeys: list[Journey], generator: np.random.Generator
-) -> list[tuple[float, float, float]]:
-    """x, y and heading of cars in the parking lanes along the routes."""
+) -> list[tuple[float, float, float, float]]:
+    """x, y, heading and height of cars in the parking lanes along the routes."""
     sections = (network.section(lane).lanes for journey in journeys for lane, _ in journey.lanes)
     bays = dict.fromkeys(lane for lanes in sections for lane in lanes if lane.kind == "parking")
     cars = []
@@ -273,7 +292,7 @@ def _parked_cars(
         along = np.arange(0.5 * _PARKING_SPACE, lane.length - 0.5 * _PARKING_SPACE, _PARKING_SPACE)
         along = along[generator.random(len(along)) < _PARKED_SHARE]
         rears, fronts = (points_at(lane.centre, (along + d) / lane.length) for d in (-1.0, 1.0))
-        for rear, front in zip(rears, fronts, strict=True):
+        for rear, front, z in zip(rears, fronts, lane.height_at(along), strict=True):
             (x, y), (dx, dy) = (rear + front) / 2, front - rear
-            cars.append((x, y, math.atan2(dy, dx)))
+            cars.append((x, y, math.atan2(dy, dx), z))
     return cars

@@ -9,7 +9,8 @@ from gymnasium.utils.env_checker import check_env
 
 import mipdm_gym
 from mipdm_gym import UserError
-from tests.envs.helpers import broken, driven_by
+from mipdm_gym.scene import Kind
+from tests.envs.helpers import broken, driven_by, overlapping
 from tests.envs.networks import maps
 
 BRAKE = np.array([-1.0, 0.0], np.float32)
@@ -94,6 +95,50 @@ def test_it_cannot_be_copied_while_it_runs(network, make):
         copy.deepcopy(env)
 
 
-def test_workers_run_their_own(network):
-    results = mipdm_gym.evaluate(f"sumo:{network}", "idm", episodes=2, jobs=2, pictures=0)
-    assert [episode["outcome"] for episode in results.episodes] == ["success"] * 2
+def test_workers_leave_an_open_environment_alone(network, make):
+    env = make(network)
+    first = trace(env, 1)
+    short = {"keywords": {"start": (-60.0, -1.6), "goal": (-20.0, -1.6)}, "pictures": 0}
+    runs = [
+        mipdm_gym.evaluate(f"sumo:{network}", "idm", episodes=2, jobs=jobs, **short).episodes
+        for jobs in (1, 2)
+    ]
+    alone, shared = ([(one["outcome"], one["steps"]) for one in run] for run in runs)
+    assert alone == shared and alone[0][0] == "success" and np.array_equal(trace(env, 1), first)
+
+
+def test_pedestrians_are_shown_in_both_kinds_of_sumo(tmp_path, make):
+    edges = dict.fromkeys(("ab", "bc"), 'sidewalkWidth="2">')
+    network = maps.write_plain(tmp_path, {"a": 0, "b": 100, "c": 200}, edges)
+    flow = '<personFlow id="p" begin="0" end="999" period="20"><walk edges="ab bc"/></personFlow>'
+    path = maps.write_configuration(network, f"<routes>{flow}</routes>")
+    for env in (make(path), make(path)):
+        env.reset(seed=0)
+        env.step(BRAKE)
+        walkers = env.unwrapped.bodies()[env.unwrapped.kinds() == Kind.PEDESTRIAN]
+        assert len(walkers) >= 5 and (abs(walkers[:, 1] + 4.2) < 1.0).all()
+
+
+def test_cars_that_change_lane_in_a_queue_stand_straight(tmp_path, make):
+    nodes = {"w": -200, "c": 0, "e": 200, "n": 200j, "s": -200j}
+    edges = {key: 'numLanes="4">' for arm in "wens" for key in (f"{arm}c", f"c{arm}")}
+    path = maps.write_plain(tmp_path, nodes, edges, "--tls.green.time", "300", c="traffic_light")
+    env = make(path, start="wc_1", goal="ce_1")
+    env.reset(seed=0)
+    for _ in range(900):
+        env.step(BRAKE)
+    standing = (bodies := env.unwrapped.bodies())[bodies[:, 5] < 0.1]
+    assert len(standing) > 20 and overlapping(standing) == []
+
+
+def test_a_configuration_scales_its_demand_and_a_late_or_short_one_is_met(network, make):
+    def vehicles(routes, **options):
+        env = make(maps.write_configuration(network, routes, **options), start="n-light_0")
+        env.reset(seed=0)
+        return len(env.unwrapped.bodies()) - 1
+
+    assert 0 < vehicles(maps.ROUTES, scale=0.3) < vehicles(maps.ROUTES) / 2
+    for times in ('begin="25200" end="28800"', 'begin="0" end="40"'):
+        assert vehicles(maps.ROUTES.replace('begin="0" end="9000"', times)) > 0
+    with pytest.warns(UserWarning, match="no traffic on the road at 10000 s"):
+        assert vehicles(maps.ROUTES, begin=10_000) == 0
