@@ -82,8 +82,10 @@ def thin_out(
     for index in range(episode.count - 1, -1, -1):
         user = users[index]
         if user.path_count > 0:
-            front = user.s + 0.5 * user.length
-            gone = user.path_count == 1 and front > lanes[int(user.path[0])].length
+            # Where a lane ends among its foes, a front must not stick out into them.
+            lane = lanes[int(user.path[0])]
+            reach = user.s + 0.5 * user.length * lane.needs_claim
+            gone = user.path_count == 1 and reach > lane.length
             if gone or distance_to_egos(egos, users, user.x, user.y) > settings.radius + _LINGERING:
                 remove(episode, egos, users, index)
 
