@@ -67,6 +67,7 @@ def compile_network(network: Map) -> Network:
     _write_speeds(records, points, samples)
     reds = _write_lines(lanes, index, records)
     foes = compiled.table("foe", Foe, find_foes(network, lanes, records, samples))
+    del samples  # on a large map, they take more memory than all the rest
     traps = _write_links(lanes, index, records)
     return Network(records, points, foes, reds, *_sites(lanes, records, points, traps), index)
 

@@ -31,6 +31,7 @@ _MOUTH = 10.0  # m at the start of a road whose conflicts belong to the lanes th
 _AT_LINE = 4.0  # m from a road's end within which a lorry that swings wide is no conflict
 _SKEW = 6.0  # m of difference in s from which two branches meet again, rather than part
 _BLOCK = 20_000  # points whose pairs are in memory at once
+_DENSER = 10  # a point in a junction's bend has this many times the pairs of one on a road
 _MARGIN = 1.0  # m after the last point of a conflict
 
 
@@ -162,16 +163,8 @@ def _touching(
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """The pairs of points, each way round, at which lorries could touch, and whether cars could."""
     leftward, rightward = bends * ~walking
-    places, furthest = samples.places, 2 * (_LORRY.straight + _LORRY.outside * _SHARPEST)
-    for first in range(0, len(walking), _BLOCK):
-        rows = slice(first, first + _BLOCK)
-        bent = first + np.flatnonzero(leftward[rows] + rightward[rows] > _SLIGHT)
-        wide = near_pairs(places[bent], places, furthest)
-        pairs = near_pairs(
-            places if len(walking) <= _BLOCK else places[rows], places, 2 * _LORRY.straight
-        )
-        pairs = pairs[first + pairs["i"] < pairs["j"]]
-        a, b = np.append(first + pairs["i"], bent[wide["i"]]), np.append(pairs["j"], wide["j"])
+    places = samples.places
+    for a, b in _candidates(places, np.flatnonzero(leftward + rightward > _SLIGHT)):
         apart = (samples.lanes[a] != samples.lanes[b]) & ~(walking[a] & walking[b])
         a, b = a[apart], b[apart]
         between = places.points[b] - places.points[a]
@@ -184,6 +177,20 @@ def _touching(
                 room -= sweep.straight + np.maximum(sweep.inside * inner, sweep.outside * outer)
         a, b, is_narrow = (values[spare[1] < 0.0] for values in (a, b, spare[0] < 0.0))
         yield np.append(a, b), np.append(b, a), np.tile(is_narrow, 2)
+
+
+def _candidates(places: Places, bent: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The pairs of points that are near enough, some at a time. In a bend a vehicle sweeps more."""
+    count = len(places.points)
+    for first in range(0, count, _BLOCK):
+        block = places if count <= _BLOCK else places[first : first + _BLOCK]
+        pairs = near_pairs(block, places, 2 * _LORRY.straight)
+        pairs = pairs[first + pairs["i"] < pairs["j"]]
+        yield first + pairs["i"], pairs["j"]
+    furthest = 2 * (_LORRY.straight + _LORRY.outside * _SHARPEST)
+    for rows in np.array_split(bent, len(bent) * _DENSER // _BLOCK + 1):
+        pairs = near_pairs(places[rows], places, furthest)
+        yield rows[pairs["i"]], pairs["j"]
 
 
 def _soon_after(network: Map, lane: graph.Lane) -> set[str]:
