@@ -5,6 +5,7 @@ import pytest
 
 import mipdm_gym
 from mipdm_gym.envs.render import palette
+from tests.envs.adapters import files
 from tests.envs.helpers import driven_by, overlapping
 from tests.envs.networks import maps, opendrive
 from tests.envs.networks.opendrive import lane, road, section
@@ -70,3 +71,19 @@ def test_traffic_on_our_own_hill_is_seen_and_followed(tmp_path):
     near = np.flatnonzero(abs(bodies[:, 0] - bodies[0, 0]) < 240.0)[1:]
     assert sorted(world.observed()) == near.tolist() and np.ptp(heights[near]) > 20.0
     assert driven_by("idm", env)["is_success"]
+
+
+@pytest.mark.parametrize(("height", "outcome"), [(0, "collision"), (7, "success")])
+def test_a_recorded_car_has_the_height_of_its_lanelet(tmp_path, height, outcome):
+    across = files.lanelet(2, files.straight((40, -100), (40, 100)))
+    across = across.replace("</y>", f"</y><z>{height}</z>")
+    car = files.car(5, 40.0, -30.0, np.pi / 2, [10.0] * 60)
+    path = files.write(tmp_path, files.one_lane(), across, car, files.problem(files.goal((50, 50))))
+    env = mipdm_gym.make_env(path)
+    info = env.reset(seed=0)[1]
+    assert env.unwrapped.heights().tolist() == [0, height]
+    yielding = [line for line in env.unwrapped.trip().road.crossings if line.gives_way]
+    assert len(env.unwrapped.observed()) == len(yielding) == (not height)
+    while "outcome" not in info:
+        info = env.step([0.0, 0.0])[-1]
+    assert info["outcome"] == outcome
