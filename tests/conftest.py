@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+SKIPPED_LIST = os.environ.get("LIST_SKIPPED_TESTS")  # a file to write them to
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -32,9 +34,16 @@ def pytest_runtest_makereport(item, call):
     return _forbid_skip_in_ci((yield))
 
 
+def pytest_terminal_summary(terminalreporter):
+    """CI runs the README's command first, and what that skipped once it has installed the rest."""
+    if SKIPPED_LIST and not hasattr(terminalreporter.config, "workerinput"):
+        skipped = {report.nodeid for report in terminalreporter.stats.get("skipped", ())}
+        Path(SKIPPED_LIST).write_text("".join(f"{test}\n" for test in sorted(skipped)))
+
+
 def _forbid_skip_in_ci(report):
-    """CI installs torch and a display, so a skip there hides a broken set-up."""
-    if report.skipped and os.environ.get("CI"):
+    """CI installs torch and a display, so a skip after that hides a broken set-up."""
+    if report.skipped and os.environ.get("CI") and not SKIPPED_LIST:
         report.outcome = "failed"
         report.longrepr = f"skipped in CI: {report.longrepr}"
     return report

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from mipdm_gym.errors import UserError, suggest
 from mipdm_gym.registry import FULL_SIZE_SCENARIOS, SETS
 
 FORMAT_VERSION = 2  # of weights and training folders; it stands for the features and the outputs
@@ -66,3 +67,10 @@ RECIPES = {
         ),
     },
 }
+
+
+def check_algorithm(algorithm: str) -> None:
+    """Refuse a name that has no recipe. This needs no torch, so a typing error shows first."""
+    known = RECIPES[FORMAT_VERSION]
+    if algorithm not in known:
+        raise UserError(f"unknown algorithm {algorithm!r}; {suggest(algorithm, known)}")

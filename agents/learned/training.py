@@ -25,7 +25,7 @@ from mipdm_gym.registry import FULL_SIZE_SCENARIOS, expand_sets
 
 from .learner_env import LearnerEnv
 from .models import ALGORITHMS, new_model, weights_of
-from .recipes import FORMAT_VERSION, RECIPES
+from .recipes import FORMAT_VERSION, RECIPES, check_algorithm
 
 RECIPE, MODEL, WEIGHTS, CURVE = "training.json", "model.zip", "weights.npz", "curve.csv"
 FIRST_SEED = 2**31  # `evaluate` stays below this
@@ -55,8 +55,7 @@ def train(
     for an older folder those of its format. With any `keywords`, the default environments are the
     ten full-size scenarios.
     """
-    if algorithm not in ALGORITHMS:
-        raise UserError(f"unknown algorithm {algorithm!r}; {suggest(algorithm, ALGORITHMS)}")
+    check_algorithm(algorithm)
     version = _format_of(out)
     usual = RECIPES[version][algorithm]
     chosen = _settings(algorithm, usual.settings, settings or {})

@@ -53,6 +53,7 @@ def train(
     """Train a baseline with Stable-Baselines3."""
     from ..evaluation.specs import parse_settings
 
+    pkgutil.resolve_name("mipdm_gym.agents.learned.recipes:check_algorithm")(algorithm)
     require("stable_baselines3", "rl")
     training = pkgutil.resolve_name("mipdm_gym.agents.learned.training:")
     out = out or Path("models", algorithm)
