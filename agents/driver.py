@@ -6,11 +6,14 @@ from typing import Any, Generic, Literal, Protocol, TypeVar
 import numpy as np
 
 from mipdm_gym.scene import (
+    FULL_OBSERVATION_SIZE,
     OBSERVATION_SIZE,
     SCENE,
+    FullRecord,
     MapRecord,
     as_observation,
     decode,
+    decode_full,
     decode_map,
     observation_index,
 )
@@ -21,8 +24,8 @@ _CLOCK = observation_index("ego", "time")
 class Driver(Protocol):
     """Drives one episode at a time."""
 
-    def act(self, scenes: np.ndarray, maps: np.ndarray) -> tuple[float, float]:
-        """The action for a `SceneRecord` and a `MapRecord`, which the driver may overwrite."""
+    def act(self, reader: "SceneReader") -> tuple[float, float]:
+        """The action for the reader's records, which the driver may overwrite."""
 
     def reset(self) -> None:
         """Forget the episode."""
@@ -36,6 +39,7 @@ class SceneReader:
 
     def __init__(self) -> None:
         self.scenes, self.maps = np.zeros(1, SCENE), MapRecord.zeros()
+        self._fulls = FullRecord.zeros()
         self._seen: np.ndarray | None = None
 
     def read(self, observation: np.ndarray) -> Literal["same", "next", "first"]:
@@ -51,6 +55,13 @@ class SceneReader:
         else:
             self.maps.view(np.float64).fill(0.0)
         return "next" if follows else "first"
+
+    def fulls(self) -> np.ndarray:
+        """The last observation's `FullRecord`, or an empty array. It needs `scenes` as read."""
+        if self._seen is None or len(self._seen) < FULL_OBSERVATION_SIZE:
+            return self._fulls[:0]
+        decode_full(self._seen, self.scenes, self._fulls)
+        return self._fulls
 
     def reset(self) -> None:
         """Take the next observation for the first of an episode."""
@@ -68,7 +79,7 @@ class _Seat(Generic[D]):
         if place == "first":
             self.driver.reset()
         if place != "same":
-            self._action = self.driver.act(self._reader.scenes, self._reader.maps)
+            self._action = self.driver.act(self._reader)
         return self._action
 
     def reset(self) -> None:

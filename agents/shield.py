@@ -16,10 +16,11 @@ from mipdm_gym.scene import as_observation
 from mipdm_gym.vehicle import to_action, to_controls
 
 from .driver import SceneReader
-from .mipdm.agent import presets_for
-from .mipdm.bicycle import SPEED
+from .mipdm.capability import fitted, within_grip
 from .mipdm.estimation import Estimator
 from .mipdm.fail_safe import FailSafe
+from .mipdm.inputs import Inputs
+from .mipdm.observation import fill_inputs
 from .mipdm.prediction import Hypothesiser
 from .mipdm.settings import MipdmSettings, load_settings
 
@@ -31,37 +32,40 @@ class _Check:
     """The stages that check one vehicle's actions. A new episode resets them."""
 
     def __init__(self, facts: Facts, settings: MipdmSettings) -> None:
-        self._scale, self._reader = facts.vehicle.scale, SceneReader()
-        self._vehicle = vehicle = facts.vehicle.rescaled(1.0 / self._scale)
-        self._estimator = Estimator(vehicle, facts.dt, facts.occlusion, settings)
-        self._hypothesiser = Hypothesiser(settings)
-        self._fail_safe = FailSafe(vehicle, facts.dt, settings)
+        self._facts, self._reader, self._inputs = facts, SceneReader(), Inputs.zeros()
+        self._vehicle = facts.vehicle.rescaled(1.0 / facts.vehicle.scale)
+        vehicle, settings = within_grip(facts.vehicle), fitted(settings, facts.vehicle)
+        self._estimator, self._hypothesiser = Estimator(vehicle, settings), Hypothesiser(settings)
+        self._fail_safe, self._sent = FailSafe(vehicle, facts.dt, settings), (0.0, 0.0)
         self.counts: Counter[str] = Counter()
 
     def replacement(self, observation: np.ndarray, action: Action) -> Action | None:
-        place, reader = self._reader.read(observation), self._reader
+        place, estimator, facts = self._reader.read(observation), self._estimator, self._facts
         if place == "first":
-            self._estimator.reset()
+            estimator.reset()
             self._fail_safe.reset()
             self.counts.clear()
         if place != "same":
-            self._estimate = self._estimator.update(reader.scenes, reader.maps, self._scale)
-            self._hypotheses = self._hypothesiser.update(self._estimate)
-        speed = self._estimate.bicycle.item(SPEED)
+            fill_inputs(self._reader, facts.vehicle, facts.occlusion, self._inputs)
+            estimator.update(self._inputs, self._sent)
+            self._hypotheses = self._hypothesiser.update(estimator.estimates, estimator.tracks)
+        speed = self._inputs["ego"]["speed"].item()
         controls = to_controls(self._vehicle, speed, *action)
-        verdict = self._fail_safe.check(self._estimate, self._hypotheses, controls)
+        verdict = self._fail_safe.check(estimator.estimates, self._hypotheses, controls)
+        self._sent = verdict[:2]
         self.counts["shield_checks"] += 1
         self.counts["shielded"] += verdict.overridden
-        return to_action(self._vehicle, speed, *verdict[:2]) if verdict.overridden else None
+        return to_action(self._vehicle, speed, *self._sent) if verdict.overridden else None
 
 
 class _Filter:
     """An environment's `action_filter`, with a check for each row."""
 
     def __init__(self, facts: Facts) -> None:
-        presets = presets_for(facts, ["mipdm", "shield"])
         changes = {"fail_safe": {"overhang": _WHOLE_BODY}} if facts.whole_body else {}
-        make = partial(_Check, facts, load_settings(presets, None, changes))
+        make = partial(
+            _Check, facts, load_settings(["mipdm", "shield"], facts.vehicle, None, changes)
+        )
         self.checks: dict[int, _Check] = defaultdict(make)
         self.start_step()
 
@@ -152,7 +156,7 @@ class ShieldedAgent:
 class Shield(gym.Wrapper):
     """Replaces unsafe actions, in one environment or a native batch, and sets `info["shielded"]`.
 
-    It reads the map observation at each step of the world, whatever the policy's interface is.
+    It reads the full observation at each step of the world, whatever the policy's interface is.
     """
 
     def __new__(cls, env: Any = None) -> Any:

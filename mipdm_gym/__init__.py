@@ -25,7 +25,7 @@ __all__ = [
     "make_env",
     "parallel_env",
 ]
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 # In a checkout, `envs`, `agents` and `configs` stand beside this package, not inside it.
 _HERE = Path(__file__).resolve().parent

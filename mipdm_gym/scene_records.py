@@ -24,7 +24,7 @@ ROUTE_OFFSETS = np.array(
 ROUTE_HERE = int(np.flatnonzero(ROUTE_OFFSETS == 0)[0])
 
 # What the full observation holds in all, with the rows of the vector.
-FULL_USERS = 64
+FULL_USERS = 128
 FULL_ZONES = 32
 FULL_LINES = 16
 MAX_ID = 2**19  # float32 keeps the code of every whole number up to this apart

@@ -13,7 +13,7 @@ from mipdm_gym.scene import FAR, MAX_USERS, MapRecord, SceneRecord
 from mipdm_gym.settings import validate
 from mipdm_gym.vehicle import VehicleRecord, to_action
 
-from ..driver import DriverAgent
+from ..driver import DriverAgent, SceneReader
 from .crossing import crossing_limit, is_someone_crossing
 from .lanes import choose_lane
 from .records import Extent, Memory, Tuning
@@ -51,7 +51,8 @@ class _IdmDriver:
         self._memory = Memory.zeros()
         self._extents = Extent.zeros(MAX_USERS)
 
-    def act(self, scenes: np.ndarray, maps: np.ndarray) -> tuple[float, float]:
+    def act(self, reader: SceneReader) -> tuple[float, float]:
+        scenes, maps = reader.scenes, reader.maps
         return _drive(scenes, maps, self._extents, self._car, self._tuning, self._memory)
 
     def reset(self) -> None:

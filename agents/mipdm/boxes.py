@@ -1,7 +1,7 @@
 """Obstacles as boxes on the route: one for each step, which moves linearly within its window.
 
-A predicted box holds a road user's body. The constraint stage grows it into a region that the ego
-vehicle's centre must avoid, with a hard core and a soft margin.
+A predicted box holds a road user's body. Grown by our own body it is a core, which the ego
+vehicle's centre must avoid. The rules add soft margins round the cores.
 """
 
 import math
@@ -39,6 +39,7 @@ class Obstacle(Record):
     standing: bool  # its boxes do not move
     oncoming: bool  # it lies in the oncoming lanes that the plan may use
     unlikely: bool  # the plan need not avoid it, but must keep a way to do so
+    depth: float  # m of junction behind a stop line
 
 
 class Outline(Record):
@@ -88,6 +89,7 @@ def begin_obstacle(header: Obstacle, boxes: Boxes, source: int, index: int, kind
     """Start an obstacle whose boxes are inactive, over whole steps, and without margins."""
     header.source, header.index, header.kind = source, index, kind
     header.standing = header.oncoming = header.unlikely = False
+    header.depth = 0.0
     for box in boxes:
         box.active = box.crossing = False
         box.speed, box.window[0], box.window[1] = 0.0, 0.0, 1.0
@@ -106,10 +108,47 @@ def set_condition(condition: Condition, per_metre: float, per_speed: float, limi
 
 @kernel
 def any_active(boxes: Boxes) -> bool:
-    active = False
+    for box in boxes:  # noqa: SIM110
+        if box.active:
+            return True
+    return False
+
+
+@kernel
+def deactivate(boxes: Boxes) -> None:
     for box in boxes:
-        active |= box.active
-    return active
+        box.active = False
+
+
+@kernel
+def is_road_user(header: Obstacle) -> bool:
+    """Whether it is a future of a road user that the nominal plan avoids."""
+    return header.source == Source.ROAD_USER.value and not header.unlikely
+
+
+@kernel
+def room_at_start(box: Box, side: int, s: float, n: float) -> float:
+    """How far a point is outside one side of the core, when the box begins."""
+    return OUTWARD[side] * ((s if side < RIGHT else n) - box.ends[0].edge[side])
+
+
+@kernel
+def present_side(first: Box, s: float, n: float) -> tuple[int, float]:
+    """The side of a first box that we are best on now, and the room; -1 if the box is not up."""
+    best, most = -1, -math.inf
+    if first.active and first.window[0] == 0.0:
+        for side in range(4):
+            if first.open[side] and room_at_start(first, side, s, n) > most:
+                best, most = side, room_at_start(first, side, s, n)
+    return best, most
+
+
+@kernel
+def is_open_now(first: Box, side: int, s: float, n: float) -> bool:
+    """The first step stays on a side that holds now, since its start is not constrained."""
+    best = present_side(first, s, n)[0]
+    holds = best < 0 or side == best or room_at_start(first, side, s, n) >= 0.0
+    return first.open[side] != 0 and holds
 
 
 @kernel
@@ -159,3 +198,8 @@ def time_of(box: Box, stages: Array[Stage], step: int, end: int) -> float:
 def side_towards(direction: float) -> int:
     """LEFT for a positive direction, else RIGHT."""
     return LEFT if direction > 0.0 else RIGHT
+
+
+@kernel
+def opposite(side: int) -> int:
+    return side ^ 1

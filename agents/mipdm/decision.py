@@ -17,6 +17,9 @@ class Decision(NamedTuple):
     haste: bool  # it comes from the brisk program
     fallback: str | None  # see `Plan`
     result: Result  # of the last solve
-    limits: np.ndarray  # one `PlanLimits`
+    lane: float  # this and the next three are as in the `Horizon` that it was made for
+    lane_width: float
+    passing: float
+    kerb: float
     headers: np.ndarray  # the `Obstacle` in each slot of the program that was in use
     boxes: np.ndarray  # their `Box`es, by slot and step

@@ -8,15 +8,10 @@ import numpy as np
 from mipdm_gym.scene import Kind
 
 from .boxes import AHEAD, BEHIND, LEFT, RIGHT, Source
+from .constants import NEIGHBOURHOOD, SLIGHT, STANDING, STANDSTILL, WALKING_SPEED
 from .decision import Decision
 
-_STANDING = 0.2  # m/s
-_WAITING = 0.5  # m/s below which the first step of a plan is a wait
 _NEAR = 3.0  # m of room within which an obstacle is what holds the plan back
-_SLIGHT = 0.01  # m
-_BESIDE = 30.0  # m along the road within which a vehicle keeps us out of its lane
-_NAMES = {Kind.CAR: "car", Kind.LORRY: "lorry", Kind.CYCLIST: "cyclist"}
-_NAMES |= {Kind.PEDESTRIAN: "pedestrian", Kind.OBJECT: "obstacle"}
 
 
 class _Encounter(NamedTuple):
@@ -31,7 +26,8 @@ class _Encounter(NamedTuple):
 
     @property
     def name(self) -> str:
-        return _NAMES.get(self.header["kind"], "road user")
+        names = {kind: kind.name.lower() for kind in Kind} | {Kind.OBJECT: "obstacle"}
+        return names.get(self.header["kind"], "road user")
 
     @property
     def is_user(self) -> bool:
@@ -60,12 +56,12 @@ def manoeuvres_of(decision: Decision, lanes: np.ndarray) -> tuple[str, ...]:
 def waiting_for(decision: Decision) -> str | None:
     """What must change before a standing vehicle can go on."""
     points = decision.trajectory.waypoints
-    if points["v"][:2].max() > _WAITING or points["v"][:3].max() > 4.0 * _WAITING:
+    if points["v"][:2].max() > STANDING or points["v"][:3].max() > WALKING_SPEED:
         return None
     encounters = list(_encounters(decision))
     holding = [one for one in encounters if (one.held & (one.steps < 3)).any()]
     if not holding:
-        return None if points["v"].max() > _WAITING else "a way forward"
+        return None if points["v"].max() > STANDING else "a way forward"
     first = min(holding, key=lambda one: one.boxes["ends"]["edge"][0, 1, BEHIND])
     if first.header["source"] == Source.STOP_LINE:
         return (
@@ -84,7 +80,7 @@ def waiting_for(decision: Decision) -> str | None:
 
 def _is_in_next_lane(encounter: _Encounter, now: np.void) -> bool:
     edge = encounter.boxes["ends"]["edge"][0, 0]
-    near = edge[BEHIND] - _BESIDE < now["s"] < edge[AHEAD] + _BESIDE
+    near = edge[BEHIND] - NEIGHBOURHOOD < now["s"] < edge[AHEAD] + NEIGHBOURHOOD
     return bool(
         near and not encounter.header["standing"] and not edge[RIGHT] < now["n"] < edge[LEFT]
     )
@@ -103,7 +99,7 @@ def _encounters(decision: Decision) -> Iterator[_Encounter]:
             room = np.minimum(room, condition["limit"] - used)
         right, left = edge[:, RIGHT] - 0.9 * margin[:, RIGHT], edge[:, LEFT] + 0.9 * margin[:, LEFT]
         behind, in_line = (
-            ends["s"] < edge[:, BEHIND] + _SLIGHT,
+            ends["s"] < edge[:, BEHIND] + SLIGHT,
             (right < ends["n"]) & (ends["n"] < left),
         )
         held = behind & in_line & (room < _NEAR)
@@ -114,7 +110,7 @@ def _events(encounter: _Encounter, points: np.ndarray) -> list[tuple[int, str]]:
     """What the plan does about one road user or stop line, and at which step."""
     header, boxes, steps, behind, ahead, held = encounter
     first_held, name = steps[held.argmax()], encounter.name
-    stops = (held & (points["v"][steps + 1] < _STANDING)).any()
+    stops = (held & (points["v"][steps + 1] < STANDSTILL)).any()
     if header["source"] == Source.STOP_LINE:
         words = "stop at the line" if stops else "slow down for the line"
         return [(first_held, words)] if held.any() else []

@@ -3,13 +3,12 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from mipdm_gym.jit.decorators import Function
+from mipdm_gym.jit.decorators import Function, view
 from mipdm_gym.kernels import CORE_SOURCES, entries, kernel
 
-__all__ = ["entries_of", "kernel"]
+__all__ = ["entries_of", "kernel", "view"]
 
 _FOLDER = Path(__file__).parent
-_SHARED = ("bicycle", "body", "boxes", "horizon", "motion", "settings", "trajectory")
 
 
 def entries_of(*parts: str) -> Callable[[Function], Function]:
@@ -17,5 +16,8 @@ def entries_of(*parts: str) -> Callable[[Function], Function]:
 
     Each stage is cached apart, so that a change in one does not compile the others again.
     """
-    shared = (_FOLDER / f"{name}.py" for name in _SHARED)
-    return entries(*CORE_SOURCES, *shared, *(_FOLDER / part for part in parts))
+    shared = (
+        "body boxes constants dynamics estimate horizon inputs kerbs motion settings trajectory"
+    )
+    files = (_FOLDER / f"{name}.py" for name in shared.split())
+    return entries(*CORE_SOURCES, *files, *(_FOLDER / part for part in parts))

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from mipdm_gym.geometry import clip
+
 from .kernels import kernel
 
 
@@ -33,11 +35,6 @@ def hermite(
     cube = a_slope + b_slope - 2.0 * chord
     value = a + length * u * (a_slope + u * (square + u * cube))
     return value, a_slope + u * (2.0 * square + 3.0 * u * cube)
-
-
-@kernel
-def clip(value: float, low: float, high: float) -> float:
-    return min(max(value, low), high)
 
 
 @kernel

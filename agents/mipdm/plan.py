@@ -24,7 +24,7 @@ class Plan:
     - "clear": braking would end in a crossing vehicle's way, so it drives on out of it.
     """
 
-    time: np.ndarray  # s, on the observation's clock
+    time: np.ndarray  # s, on the caller's or the observation's clock
     s: np.ndarray  # m
     n: np.ndarray  # m
     speed: np.ndarray  # m/s along the route
@@ -48,13 +48,13 @@ class Plan:
         return ", ".join(self.manoeuvres)
 
 
-def publish(decision: Decision, scale: float) -> Plan:
-    """The decision as a `Plan` at the vehicle's own scale."""
-    points, limits = decision.trajectory.waypoints, decision.limits
+def publish(decision: Decision, scale: float, epoch: float) -> Plan:
+    """The decision as a `Plan` at the vehicle's own scale. The planner's clock began at `epoch`."""
+    points = decision.trajectory.waypoints
     lane = points["lane"]
-    if limits["passing"].item():  # the program passes without leaving its lane
-        nearest = np.floor(points["n"] / limits["lane_width"] + 0.5)
-        lane = np.where((nearest - lane) * limits["passing"] > 0.0, nearest, lane)
+    if decision.passing:  # the program passes without leaving its lane
+        nearest = np.floor(points["n"] / decision.lane_width + 0.5)
+        lane = np.where((nearest - lane) * decision.passing > 0.0, nearest, lane)
     s, n, speed = scale * points["s"], scale * points["n"], scale * points["v"]
     outcome = (decision.result, decision.fallback, decision.haste, decision)
-    return Plan(points["time"].copy(), s, n, speed, lane.astype(int), *outcome)
+    return Plan(epoch + points["time"], s, n, speed, lane.astype(int), *outcome)

@@ -1,208 +1,214 @@
-"""Runs prediction, constraints and the MIP, decides when to, and always ends with a plan."""
+"""The planner alone, for a caller's own simulator or vehicle."""
 
 import math
-import time as clock
-from typing import NamedTuple
+import os
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
-from mipdm_gym.scene import SceneRecord
-from mipdm_gym.solver import Status
+from mipdm_gym.errors import UserError
+from mipdm_gym.scene import SENSOR_RANGE
+from mipdm_gym.solver import Miqp
 from mipdm_gym.vehicle import Vehicle
 
-from . import haste
-from .constraints import MAX_OBSTACLES, ConstraintBuilder, Constraints, Threat, measure_threats
-from .decision import Decision
-from .estimation import Estimate
-from .fallback import brake_or_clear, still_serves
-from .mip import Mip
-from .mip.optimiser import ALARM
-from .prediction import Hypotheses, Predictor
-from .settings import MipdmSettings
-from .trajectory import Trajectory, Waypoint, lane_before, resample
+from .constants import APPROACH, RESOLUTION
+from .controller import Controller
+from .inputs import Inputs
+from .interface import checks, measurements
+from .interface.result import sample_plan
+from .interface.route import PreparedRoute, prepare_route
+from .interface.types import Command, Ego, Light, RoadUser, Route
+from .interface.window import LineState, find_on_route, read_route
+from .plan import Plan, publish
+from .settings import MipdmSettings, load_settings
 
-_LEAST_PERIOD = 0.2  # s between replannings
-_STALE = 3.0  # s for which an old plan may stand in
-
-
-class Schedule(NamedTuple):
-    """The settings in force, and their time grid.
-
-    The grid stands still while the vehicle moves through it. The first step shrinks, so the last
-    plan stays feasible and its binaries keep their meaning.
-    """
-
-    settings: MipdmSettings
-    record: np.ndarray  # the same, for kernels
-    haste: bool
-    origin: float = math.nan  # s, the time of the grid's first point
+_OFF_ROUTE = 100.0  # m; a vehicle further off was given in other coordinates
 
 
 class Planner:
-    def __init__(self, vehicle: Vehicle, dt: float, settings: MipdmSettings, scale: float) -> None:
-        self._vehicle, self._dt = vehicle, dt
-        self._calm = self._brisk = Schedule(settings, settings.record(), False)
-        self._spare_time = settings.haste.spare_time if settings.haste else 0.0
-        if settings.haste:
-            brisk = haste.hurried(settings, vehicle)
-            self._brisk = Schedule(brisk, brisk.record(), True)
-        self._predictor = Predictor(vehicle, settings, scale)
-        self._builder = ConstraintBuilder(vehicle, settings.horizon)
-        self.mip = Mip(vehicle, settings)
-        self._guess = Waypoint.zeros(settings.horizon + 1)  # the last plan, on the present grid
-        self._threats = Threat.zeros(MAX_OBSTACLES)
-        # Kernels that the first step may not call are loaded now, so that no later step waits.
-        blank = Trajectory(Waypoint.zeros(), 0.0)
-        lane_before(blank.waypoints, 0.0)
-        haste.gains_on(SceneRecord.zeros(), blank, blank)
-        self.reset()
+    """MIP-DM, its NMPC and its fail-safe check, for one vehicle.
+
+    `dt` is the usual time between two steps. `config` is a YAML file of settings, and further
+    keywords are laid over it, as for `make_agent("mipdm")`. A deep copy or a pickle goes on
+    exactly as the original would.
+
+    An adapter that has the whole road at each step fills `inputs` itself, and calls `advance`.
+    """
+
+    __slots__ = (
+        "_epoch",
+        "_given",
+        "_last",
+        "_place",
+        "_plan",
+        "_route",
+        "_settings",
+        "_vehicle",
+        "controller",
+        "inputs",
+    )
+
+    def __init__(
+        self,
+        vehicle: Vehicle | str = "car",
+        dt: float = 0.1,
+        config: str | os.PathLike | MipdmSettings | None = None,
+        **settings: Any,
+    ) -> None:
+        if isinstance(vehicle, str):
+            vehicle = Vehicle.preset(vehicle)
+        self._vehicle = vehicle = checks.instance("vehicle", vehicle, Vehicle)
+        dt = checks.number("dt", dt, 1e-3, 60.0)
+        if isinstance(config, MipdmSettings) and not settings:
+            self._settings = config
+        else:
+            self._settings = load_settings(["mipdm"], vehicle, config, settings)
+        if self._settings.step < dt:
+            raise UserError(f"step must be at least the environment's, or the planner's dt: {dt} s")
+        self.controller, self.inputs = Controller(vehicle, dt, self._settings), Inputs.zeros()
+        self._given = (self.controller.vehicle.record(), self.controller.settings.record())
+        self._route: PreparedRoute | None = None
+        self._plan: Plan | None = None
+        self._last: tuple[float, Command] | None = None  # the last step's time and result
+        self._epoch, self._place = 0.0, math.nan  # the first step's time, and the last one's `s`
+
+    @property
+    def settings(self) -> MipdmSettings:
+        """All settings, frozen. Other settings take a new planner."""
+        return self._settings
+
+    @property
+    def plan(self) -> Plan | None:
+        """The plan in force: a new object at each replanning, and None before the first."""
+        decision = self.controller.replanner.decision
+        if decision and not (self._plan and self._plan.result is decision.result):
+            self._plan = publish(decision, self._vehicle.scale, self._epoch)
+        return self._plan
+
+    @property
+    def counts(self) -> Counter[str]:
+        """This drive's "replannings", "fallbacks" and their kinds, "tracker" and "fail_safe"."""
+        return self.controller.counts
+
+    @property
+    def steering_offset(self) -> float:
+        """The estimate of what the vehicle adds to a steering command, rad."""
+        return float(self.controller.estimator.estimates["steering_offset"][0])
+
+    def miqp(self) -> Miqp:
+        """A copy of the latest problem, for any other solver."""
+        if self.plan is None:
+            raise UserError("there is no problem yet: call predict first, or step on a Planner")
+        return self.controller.replanner.mip.problem.copy()
 
     def reset(self) -> None:
-        self.mip.reset()
-        self.decision: Decision | None = None
-        self._schedule, self._tick = self._calm, 0
-        self._lane, self._intrusion = math.nan, 0.0
-        self._due = self._planned_at = self._solved_at = -math.inf
-        self._changed_at = self._haste_until = -math.inf
+        """Forget the drive, so that the clock may start anew. The route stays."""
+        self.controller.reset()
+        self._plan, self._last, self._epoch, self._place = None, None, 0.0, math.nan
+        if self._route:
+            self._route.arrays.lines["state"] = LineState.zeros()
 
-    def plan(self, estimate: Estimate, hypotheses: Hypotheses) -> tuple[Decision, bool]:
-        """The decision in force, and whether it is new.
+    def set_route(self, route: Route) -> None:
+        """Follow this route from the next step on. Stop lines keep their state by their ids."""
+        old = self._route if self._last else None
+        new = prepare_route(route, self._vehicle.scale, old and old.frame.origin)
+        place = math.nan
+        if old:
+            x, y, heading = self.inputs["ego"][0].item()[:3]
+            s, n, _ = find_on_route(old.arrays.line, x, y, heading, self._place)
+            place, across, _ = find_on_route(new.arrays.line, x, y, heading, math.nan)
+            lanes = round((across - n) / self.inputs["road"]["lane_width"].item())
+            self.controller.replanner.move_plan(place - s, across - n, lanes)
+            for key in (new.line_ids.keys() & old.line_ids.keys()) - {None}:
+                states = new.arrays.lines["state"]
+                states[new.line_ids[key]] = old.arrays.lines["state"][old.line_ids[key]]
+        self._route, self._place = new, place
 
-        It is made anew when that is due, or when the obstacles move into the plan.
-        """
-        now, last = estimate.ego.time, self.decision
-        self._advance_grid(now)
-        schedule, slack = self._schedule, 0.5 * self._dt
-        is_due = now + slack >= self._due
-        is_watched = schedule.settings.corrections.check_all
-        if last and not (is_due or (is_watched and now - self._planned_at > _LEAST_PERIOD - slack)):
-            return last, False
-        constraints = self._constrain(estimate, hypotheses, schedule, emergency=False)
-        if last and not is_due and self._measure(constraints) <= self._intrusion + ALARM:
-            return last, False
-        decision, intrusion = self._decide(estimate, hypotheses, schedule, constraints)
-        if self._brisk.haste:
-            decision, intrusion = self._weigh_haste(estimate, hypotheses, decision, intrusion)
-        self._adopt(decision, intrusion, now)
-        return decision, True
-
-    def _constrain(
-        self, estimate: Estimate, hypotheses: Hypotheses, schedule: Schedule, emergency: bool
-    ) -> Constraints:
-        """Predict the road users, and turn them and the road into constraints."""
-        ego, settings = estimate.ego, schedule.record
-        next_point = (
-            schedule.origin + (self._ticks(schedule, ego.time) + 1) * schedule.settings.step
-        )
-        road = self._builder.survey(
-            estimate, self._lane, next_point - ego.time, emergency, settings
-        )
-        last = self.decision.trajectory if self.decision else _straight_on(estimate)
-        resample(last, ego[:4], road, self._dt, self._guess)
-        predictions = self._predictor.predict(estimate, hypotheses, road, settings)
-        return self._builder.build(estimate, road, predictions, self._guess, settings)
-
-    def _decide(
+    def step(
         self,
-        estimate: Estimate,
-        hypotheses: Hypotheses,
-        schedule: Schedule,
-        constraints: Constraints,
-    ) -> tuple[Decision, float]:
-        """Solve the program, else its emergency form, else fall back. Also gives the intrusion."""
-        ego, settings, last = estimate.ego, schedule.settings, self.decision
-        deadline = clock.perf_counter() + 0.5 * (settings.deadline or math.inf)
-        tick, since, fallback = self._ticks(schedule, ego.time), ego.time - self._changed_at, None
-        given = (tick, schedule.record, deadline)
-        solution = self.mip.solve(estimate, constraints, self._guess, since, *given)
-        if solution.trajectory is None and clock.perf_counter() < deadline:
-            constraints, fallback = (
-                self._constrain(estimate, hypotheses, schedule, emergency=True),
-                "emergency",
-            )
-            solution = self.mip.solve(estimate, constraints, self._guess, math.inf, *given)
-        trajectory, urgent = solution.trajectory, solution.urgent
-        if trajectory is not None:
-            fallback = fallback or (None if solution.result.status is Status.OPTIMAL else "limit")
-        elif last and self._may_stand_in(last, estimate, constraints):
-            trajectory, urgent, fallback = last.trajectory, last.urgent, "last_plan"
-        else:
-            trajectory, urgent, fallback = brake_or_clear(
-                estimate, constraints, self._vehicle, settings.limits
-            )
-        road, obstacles = constraints
-        held = obstacles.headers[solution.slots], obstacles.boxes[solution.slots]
-        decision = Decision(
-            trajectory, urgent, schedule.haste, fallback, solution.result, road.limits.copy(), *held
-        )
-        resample(trajectory, ego[:4], road, self._dt, self._guess)
-        return decision, self._measure(constraints)
+        time: float,
+        ego: Ego,
+        road_users: Iterable[RoadUser] = (),
+        lights: Mapping[Hashable, str | Light] | None = None,
+        *,
+        occlusion: bool = False,
+        sensor_range: float | None = None,
+    ) -> Command:
+        """The command for the measurements at `time`. Bad input leaves the planner as it was.
 
-    def _may_stand_in(self, last: Decision, estimate: Estimate, constraints: Constraints) -> bool:
-        fresh = estimate.ego.time - self._solved_at < _STALE
-        solved = last.fallback not in ("brake", "clear")
-        return fresh and solved and still_serves(last.trajectory, estimate.ego, constraints)
-
-    def _weigh_haste(
-        self, estimate: Estimate, hypotheses: Hypotheses, decision: Decision, intrusion: float
-    ) -> tuple[Decision, float]:
-        """Solve the other program too where that may be better, and keep the better plan.
-
-        Haste for a goal lasts until its deadline.
+        `lights` gives a light's state by its stop line's id. `occlusion` says that the sensors miss
+        what is out of their line of sight, and `sensor_range` how far they reach, by default 250 m.
         """
-        scenes, now, plan = estimate.scenes, estimate.ego.time, decision.trajectory
-        late, pressed = (
-            haste.is_late(scenes, plan),
-            haste.is_pressed(scenes, plan, self._vehicle.length),
-        )
-        pressed = pressed or haste.is_held_up(scenes, plan, self._spare_time)
-        until = max(self._haste_until, now + haste.PRESSED_FOR if pressed else -math.inf)
-        until = max(until, scenes["goal"]["time_max"].item()) if late else until
-        until = -math.inf if haste.is_at_lane_end(scenes) else until
-        if (now < until) != decision.haste:
-            other = (self._calm if decision.haste else self._brisk)._replace(origin=now)
-            tried, depth = self._decide(
-                estimate, hypotheses, other, self._constrain(estimate, hypotheses, other, False)
+        if (route := self._route) is None:
+            raise UserError("the planner has no route: call set_route first")
+        time, frame = checks.number("time", time), route.frame
+        if self._last and time < self._last[0]:
+            raise UserError(
+                f"time runs backwards, from {self._last[0]} to {time}; call reset() first"
             )
-            if not (decision.haste or pressed or haste.gains_on(scenes, tried.trajectory, plan)):
-                return decision, intrusion
-            self._schedule, self._tick, decision, intrusion = other, 0, tried, depth
-        self._haste_until = until
-        return decision, intrusion
+        measured = measurements.read_ego(ego, frame)
+        traffic = measurements.read_road_users(road_users, time, measured, frame)
+        reports = measurements.read_lights(lights, time, route)
+        sight = SENSOR_RANGE
+        if sensor_range is not None:
+            sight = checks.number("sensor_range", sensor_range, 0.0) / frame.scale
+        epoch = self._epoch if self._last else time
+        now = round(time - epoch, 6)  # Unix time has no more digits than that
+        place = self._find(measured, now, route)
+        if self._last and now == self.inputs["time"].item():
+            return self._last[1]
 
-    def _adopt(self, decision: Decision, intrusion: float, now: float) -> None:
-        self.decision, self._planned_at, self._intrusion = decision, now, intrusion
-        self._lane = decision.limits["lane"].item()
-        if decision.fallback in ("brake", "clear"):
-            self._lane = decision.trajectory.waypoints["lane"].item(0)
-        elif decision.fallback != "last_plan":
-            self._solved_at = now
-        settings, origin = self._schedule.settings, self._schedule.origin
-        period = _LEAST_PERIOD if decision.fallback else settings.replan_period or settings.step
-        self._due = origin + (math.floor((now - origin + 0.5 * self._dt) / period) + 1) * period
+        inputs, self._epoch, self._place = self.inputs, epoch, place
+        inputs["time"], inputs["ego"] = now, measured
+        inputs["occlusion"], inputs["sight"] = bool(occlusion), min(sight, traffic.sight)
+        measurements.write_traffic(traffic, inputs)
+        measurements.write_lights(reports, now, route.arrays.lines)
+        read_route(route.arrays, place, epoch, *self._given, inputs)
+        if function := self.controller.function:
+            function.origin, function.epoch = frame.origin, epoch
+        command = Command(*self.advance(), self._trajectory(time, ego, route))
+        self._last = time, command
+        return command
 
-    def _advance_grid(self, now: float) -> None:
-        """At each point of the grid, move on to the lane that the plan has reached."""
-        if self.decision is None:
-            self._schedule = self._schedule._replace(origin=now)
-            return
-        tick, points = self._ticks(self._schedule, now), self.decision.trajectory.waypoints
-        if tick != self._tick:
-            lane = lane_before(points, now + 0.5 * self._dt)
-            if lane not in (points["lane"].item(0), self._lane):
-                self._lane, self._changed_at = lane, now
-        self._tick = tick
+    def advance(self) -> tuple[float, float]:
+        """One step on `inputs`. Returns the acceleration and the steering."""
+        (acceleration, steering), lock = (
+            self.controller.step(self.inputs),
+            self._vehicle.max_steering,
+        )
+        return self._vehicle.scale * acceleration, min(max(steering, -lock), lock)
 
-    def _ticks(self, schedule: Schedule, now: float) -> int:
-        """How many steps of the grid have passed."""
-        return math.floor((now - schedule.origin + 0.5 * self._dt) / schedule.settings.step)
+    def _find(self, ego: tuple[float, ...], now: float, route: PreparedRoute) -> float:
+        """The vehicle's `s`: near the last one, unless it has jumped."""
+        (x, y, heading, speed), near = ego[:4], math.nan
+        if self._last:
+            moved = math.dist((x, y), self.inputs["ego"][0].item()[:2])
+            elapsed = min(now - self.inputs["time"].item(), 1.0)
+            near = self._place if moved < APPROACH + speed * elapsed else math.nan
+        s, _, distance = find_on_route(route.arrays.line, x, y, heading, near)
+        if not distance < _OFF_ROUTE:
+            raise UserError(f"ego is {distance * route.frame.scale:.4g} m from the route")
+        return s
 
-    def _measure(self, constraints: Constraints) -> float:
-        return measure_threats(constraints.obstacles, self._guess, self._threats)
-
-
-def _straight_on(estimate: Estimate) -> Trajectory:
-    """What stands in for the last plan before there is one."""
-    points = Waypoint.zeros()
-    points[0] = *estimate.ego[:4], estimate.scenes["ego"]["lane"].item()
-    return Trajectory(points, 0.0)
+    def _trajectory(self, time: float, ego: Ego, route: PreparedRoute) -> np.ndarray:
+        """The present state and then the plan, or the fail-safe plan while that drives."""
+        controller, decision = self.controller, self.controller.replanner.decision
+        assert decision is not None
+        if controller.fail_safe and controller.is_overridden:
+            nodes = controller.fail_safe.plan
+            states = (nodes["state"][name] for name in ("x", "y", "heading", "speed"))
+            rows = np.stack(
+                [controller.estimator.estimates["ego"]["time"] + nodes["time"], *states], 1
+            )
+        else:
+            rows = np.empty((1 + math.ceil(self._settings.duration / RESOLUTION), 5))
+            estimates = controller.estimator.estimates
+            rows = rows[: 1 + sample_plan(estimates, decision.trajectory, self._given[0], rows[1:])]
+        scale = route.frame.scale
+        rows[1:] *= (1.0, scale, scale, 1.0, scale)
+        rows[1:] += (self._epoch, *route.frame.origin, 0.0, 0.0)
+        rows[0] = time, ego.x, ego.y, ego.heading, ego.speed
+        rows[1:, 3] += math.tau * np.round((rows[0, 3] - rows[1:2, 3]) / math.tau)
+        return rows

@@ -6,17 +6,20 @@ import pkgutil
 import warnings
 from collections.abc import Callable, Mapping
 from importlib import resources
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from mipdm_gym.errors import UserError, suggest
 from mipdm_gym.settings import Mistake, Settings, Versioned, read
+from mipdm_gym.vehicle import Vehicle
 
 Positive = Annotated[float, Field(gt=0.0, le=1e6)]
 Size = Annotated[float, Field(ge=0.0, le=1e6)]
 Slope = Annotated[float, Field(gt=0.0, le=1.0)]
+Group = TypeVar("Group", bound=Settings)
+MAX_STEPS = 100
 PREDICTIONS = ("motion", "constant_velocity")
 
 
@@ -63,7 +66,8 @@ class Limits(Settings):
 class Margins(Settings):
     clearance_along: Size  # m between bodies, hard
     clearance_across: Size  # m between bodies, hard
-    heading: Size  # rad by which the ego's body is taken to be askew
+    heading: Size  # rad by which the ego's body is taken to be at an angle to the road
+    straightening: Size  # s in which it is taken to lose a larger angle that it has now
     along: Size  # m, soft
     across: Size  # m, soft
     across_unprotected: Size  # m, soft, beside cyclists and pedestrians
@@ -74,10 +78,12 @@ class Margins(Settings):
     time_growth: Size  # s/s
     time_max: Size  # s
     line: Size  # m before a stop line, soft
-    run_up: Size  # m, soft, before crossing traffic when `clear_crossings` is off
+    run_up: Size  # m, soft, before crossing traffic in haste
     zone: Size  # m round a zone without lane changes
-    reaction: Size  # s before a full stop begins
-    safe_braking: Positive  # m/s² of a full stop, the leader's and ours
+    amber: Size  # s that a light is taken to show amber, where only its colour is known
+    reaction: Size  # s before a full stop begins, on top of the vehicle's delay and lag
+    safe_braking: Positive  # m/s² of our full stop
+    leader_braking: Positive  # m/s² of a leader's
     speeding: Size  # m/s that an accelerating user may gain once it is at our speed limit
     follower_reaction: Size  # s after which a vehicle behind is taken to have seen us
     oncoming_time: Size  # s, in place of `time_max`, for traffic in a lane that we may pass in
@@ -99,7 +105,9 @@ class Haste(Settings):
     step: Annotated[float, Field(ge=0.25, le=1.0)]  # factor on the step and on the other periods
     spare_time: Size  # s to spare for the goal, below which a vehicle that is held up hurries
     along: Size  # m, the soft margin
-    margins: Annotated[float, Field(ge=0.0, le=1.0)]  # the share left of headways and time margins
+    margins: Annotated[
+        float, Field(ge=0.0, le=1.0)
+    ]  # the share left of the headway and time margins
     # It multiplies the weights on comfort, and divides `weights.position` and `weights.goal`.
     comfort: Annotated[float, Field(gt=0.0, le=1.0)]
 
@@ -140,6 +148,8 @@ class Corrections(Settings):
     lane_changes_by_step: bool
     exact_model: bool
     zone_edges: bool
+    lane_ends: bool
+    dead_ends: bool
     responsible_followers: bool
     safe_gap: bool
     adaptive_margins: bool
@@ -188,12 +198,16 @@ class EstimatorSettings(Settings):
     offset_drift: Size  # rad
     offset_spread: Size  # rad, at the start
     smoothing: Size  # s, time constant of the filter on other road users
+    parked_smoothing: Size  # s, the same for the place of what is parked
+    persistence: Size  # s for which a well-established road user may be missed in plain view
+    memory: Size  # s for which a road user that has moved is remembered while it is hidden
 
 
 class MipdmSettings(Versioned):
-    horizon: Annotated[int, Field(ge=2, le=100)]  # steps
+    horizon: Annotated[int, Field(ge=2, le=MAX_STEPS)]  # steps
     step: Annotated[float, Field(ge=0.05, le=5.0)]  # s
     replan_period: Positive | None  # s; None replans once a step
+    watch_period: Positive | None  # s after a replanning from which a new threat causes another
     obstacles: Annotated[int, Field(ge=1, le=24)]  # slots in the program
     cost: Literal["quadratic", "linear"]
     prediction: Any  # one of PREDICTIONS, a function, or "module:function"
@@ -209,6 +223,7 @@ class MipdmSettings(Versioned):
     corrections: Corrections
     tracker: TrackerSettings
     estimator: EstimatorSettings
+    _in_haste: bool = False
 
     @field_validator("prediction")
     @classmethod
@@ -237,9 +252,24 @@ class MipdmSettings(Versioned):
     def linear_cost(self) -> bool:
         return self.cost == "linear"
 
+    @property
+    def duration(self) -> float:
+        """Of the horizon, s."""
+        return self.horizon * self.step
+
+    @property
+    def in_haste(self) -> bool:
+        """Whether these are the settings that `haste.hurried` makes."""
+        return self._in_haste
+
     def record(self) -> np.ndarray:
         """The numbers that kernels read, under the same names, as one record in an array."""
         return np.array([_values(self, SETTINGS)], SETTINGS)
+
+
+def changed(group: Group, **values: Any) -> Group:
+    """A copy of frozen settings with some values replaced."""
+    return group.model_copy(update=values)
 
 
 def _numbers(group: type[Settings], *properties: str) -> np.dtype:
@@ -256,12 +286,15 @@ def _values(group: Settings, dtype: np.dtype) -> tuple[Any, ...]:
 SETTINGS = np.dtype(
     [
         ("step", float),
+        ("duration", float),
         ("weights", _numbers(Weights)),
         ("limits", _numbers(Limits, "greatest_lag")),
         ("margins", _numbers(Margins)),
         ("fail_safe", _numbers(FailSafeSettings)),
         ("occlusion", _numbers(Occlusion)),
         ("corrections", _numbers(Corrections)),
+        ("estimator", _numbers(EstimatorSettings)),
+        ("in_haste", bool),
         ("predicts_motion", bool),
         ("linear_cost", bool),
     ],
@@ -270,14 +303,20 @@ SETTINGS = np.dtype(
 
 
 def load_settings(
-    presets: list[str], config: str | os.PathLike | None, keywords: Mapping[str, Any]
+    presets: list[str],
+    vehicle: Vehicle,
+    config: str | os.PathLike | MipdmSettings | None,
+    keywords: Mapping[str, Any],
 ) -> MipdmSettings:
-    """Shipped presets, then a user's file, then keywords, each laid over the last."""
+    """Presets, that for a model car, a user's file and keywords, each laid over the last."""
+    presets = [*presets, "small-car"] if vehicle.scale < 1.0 else presets
     folder = resources.files("mipdm_gym.configs") / "agents"
     document = read(str(folder / f"{presets[0]}.yaml"))
     for preset in presets[1:]:
         document = document.overlaid(read(str(folder / f"{preset}.yaml")).data)
-    if config is not None:
+    if isinstance(config, MipdmSettings):
+        document = type(document)(config.model_dump())
+    elif config is not None:
         own = read(config)
         if not own.data:
             raise UserError(f"{own.name} holds no settings")

@@ -1,12 +1,12 @@
 """The ego vehicle's motion on the route: what the planner returns, and the tracker follows."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from mipdm_gym.jit.records import Array, Record
 
-from .horizon import RoadLimits
 from .kernels import entries_of, kernel
 from .motion import hermite
 
@@ -14,7 +14,7 @@ entry = entries_of()
 
 
 class Waypoint(Record):
-    time: float  # s, on the observation's clock
+    time: float  # s, on the planner's clock
     s: float  # m along the route
     n: float  # m to its left
     v: float  # m/s along the route
@@ -66,20 +66,13 @@ def lane_before(points: Array[Waypoint], time: float) -> float:
     return points[k].lane
 
 
-@entry
-def resample(
-    trajectory: Trajectory,
-    now: tuple[float, float, float, float],
-    road: RoadLimits,
-    dt: float,
-    points: np.ndarray,
-) -> None:
-    """Put a trajectory on the stages. The first point is the present time, `s`, `n` and `v`."""
-    first = points[0]
-    first.time, first.s, first.n, first.v = now
-    first.lane = road.limits[0].lane
+@kernel
+def path_at(trajectory: Trajectory, s: float) -> tuple[float, float]:
+    """The trajectory's `n` at `s`, and its course against the route."""
+    points = trajectory.waypoints
     for k in range(1, len(points)):
-        point = points[k]
-        point.time = first.time + road.stages[k].time
-        point.s, point.v, point.n, _ = state_at(trajectory, point.time)
-        point.lane = lane_before(trajectory.waypoints, point.time + 0.5 * dt)
+        a, b = points[k - 1], points[k]
+        if s < b.s and b.s - a.s > 1e-2:
+            slope = (b.n - a.n) / (b.s - a.s)
+            return a.n + slope * max(s - a.s, 0.0), math.atan(slope)
+    return points[len(points) - 1].n, 0.0

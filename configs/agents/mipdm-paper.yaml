@@ -2,13 +2,14 @@
 version: 1
 
 replan_period: null
+watch_period: null
 prediction: constant_velocity
 haste: null
 node_limit: 2000
 
 weights: {jerk: 0.0, lateral_acceleration: 0.0, commitment: 0.0}
 
-limits: {lag: null}
+limits: {lag: null, slow_steering_cone: 0.3, closing_speed: 1000.0}
 
 tracker: {step: null}
 
@@ -20,13 +21,16 @@ margins:
   along_growth: 0.0
   time: 0.5
   time_growth: 0.0
-  run_up: 0.0
+  straightening: 0.0
+  least_across: 0.7
 
 corrections:
   between_samples: false
   lane_changes_by_step: false
   exact_model: false
   zone_edges: false
+  lane_ends: false
+  dead_ends: false
   responsible_followers: false
   safe_gap: false
   adaptive_margins: false

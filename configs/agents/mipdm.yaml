@@ -1,10 +1,11 @@
 # The MIP-DM agent. See docs/planner.md; agents/mipdm/settings.py gives each key's meaning.
-# Lengths, speeds and accelerations are those of a full-size car, and shrink with a smaller one.
+# The values are for the default car on a dry road. The planner fits them to any other vehicle.
 version: 1
 
 horizon: 15
 step: 1.0
 replan_period: 0.5
+watch_period: 0.2
 obstacles: 6
 cost: quadratic
 prediction: motion
@@ -47,6 +48,7 @@ margins:
   clearance_along: 0.3
   clearance_across: 0.1
   heading: 0.08
+  straightening: 4.0
   along: 2.0
   across: 0.7
   across_unprotected: 1.0
@@ -59,8 +61,10 @@ margins:
   line: 1.0
   run_up: 3.0
   zone: 3.0
+  amber: 3.0
   reaction: 0.3
   safe_braking: 7.0
+  leader_braking: 7.0
   speeding: 0.5
   follower_reaction: 6.0
   oncoming_time: 1.0
@@ -110,6 +114,8 @@ corrections:
   lane_changes_by_step: true
   exact_model: true
   zone_edges: true
+  lane_ends: true
+  dead_ends: true
   responsible_followers: true
   safe_gap: true
   adaptive_margins: true
@@ -154,3 +160,6 @@ estimator:
   offset_drift: 0.001
   offset_spread: 0.04
   smoothing: 0.3
+  parked_smoothing: 2.5
+  persistence: 2.0
+  memory: 12.0

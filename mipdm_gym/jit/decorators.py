@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import config
+from numba.core.types import unliteral
 from numba.extending import register_jitable
 
 from .cache import cached_under
@@ -21,7 +22,11 @@ _OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True, "_n
 def kernel(function: Function) -> Function:
     """Compile a function that only other kernels call. It has no Python wrapper."""
     options = {"no_cpython_wrapper": True, "pipeline_class": LinkOnlyCompiler, **_OPTIONS}
-    return cast(Function, numba.njit(**options)(function))
+    dispatcher = numba.njit(**options)(function)
+    # Numba would compile the function again for each constant that a caller passes.
+    resolve = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda given, named: resolve(tuple(map(unliteral, given)), named)
+    return cast(Function, dispatcher)
 
 
 def inline(function: Function) -> Function:
@@ -29,6 +34,11 @@ def inline(function: Function) -> Function:
     dispatcher = kernel(function)
     dispatcher.targetoptions["forceinline"] = True  # type: ignore[attr-defined]
     return dispatcher
+
+
+def view(function: Function) -> Function:
+    """A `kernel` that returns a part of an array, which Numba allows only by inlining its code."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
 def jitable(function: Function) -> Function:

@@ -7,17 +7,27 @@ import numpy as np
 from mipdm_gym.jit.records import Array, Record
 from mipdm_gym.scene import FAR
 
-from ..boxes import AHEAD, BEHIND, OUTWARD, RIGHT, Box, Boxes, Condition, Obstacles, Source
-from ..horizon import Stage
+from ..boxes import (
+    AHEAD,
+    BEHIND,
+    OUTWARD,
+    RIGHT,
+    Box,
+    Boxes,
+    Condition,
+    Obstacles,
+    Source,
+    is_open_now,
+)
+from ..constants import ACROSS, SLIGHT, WATCHED
+from ..horizon import Stage, guess_of, resample
 from ..kernels import entries_of, kernel
-from ..trajectory import Waypoint
+from ..trajectory import Trajectory, Waypoint
 
 entry = entries_of("constraints/clearance.py")
 
-CORE = 1.0 + 1e-3  # an intrusion deeper than this is in the hard core
-_ACROSS = 4.0  # m along the road that are worth one across it
+CORE = 1.0 + SLIGHT  # an intrusion deeper than this is in the hard core
 _THREAT_PER_SECOND = 2.0  # m of room that a box one second later is worth
-_WATCHED = 6.0  # s ahead within which a plan must be clear of everything
 
 
 class Threat(Record):
@@ -69,7 +79,7 @@ def _always_holds(condition: Condition, stage: Stage) -> bool:
 def measure_side(box: Box, side: int, a: Waypoint, b: Waypoint, step: int) -> tuple[float, float]:
     """For a step from `a` to `b`: the room beyond one side's margin, and the depth within it."""
     start, stop = (a.s, b.s) if side < RIGHT else (a.n, b.n)
-    worth = 1.0 if side < RIGHT else _ACROSS
+    worth = 1.0 if side < RIGHT else ACROSS
     room, depth = math.inf, 0.0
     for end in range(2):
         if step or box.window[end] > 0.0:  # the present state is not the plan's choice
@@ -78,12 +88,17 @@ def measure_side(box: Box, side: int, a: Waypoint, b: Waypoint, step: int) -> tu
             depth = max(depth, -spare / max(box.ends[end].margin[side], 1.0 / worth))
     if side == BEHIND:
         room = min(room, _spare(box.safe_gap, b.s, b.v), _spare(box.way_out, b.s, b.v))
-    return (room, depth) if box.open[side] else (-math.inf, math.inf)
+    is_open = box.open[side] != 0 if step else is_open_now(box, side, a.s, a.n)
+    return (room, depth) if is_open else (-math.inf, math.inf)
 
 
 @kernel
-def rate_threats(table: Obstacles, points: Array[Waypoint], threats: Array[Threat]) -> None:
-    """Fill in a threat for each obstacle. `points` holds the trajectory at the stages."""
+def rate_threats(table: Obstacles, points: Array[Waypoint], threats: Array[Threat]) -> float:
+    """Fill in a threat for each obstacle, and return the deepest intrusion.
+
+    `points` holds the trajectory at the stages.
+    """
+    deepest = 0.0
     for row in range(table.size):
         header, threat = table.headers[row], threats[row]
         threat.rank, threat.intrusion, threat.lasting_intrusion = math.inf, 0.0, 0.0
@@ -97,20 +112,22 @@ def rate_threats(table: Obstacles, points: Array[Waypoint], threats: Array[Threa
                 room, within = measure_side(box, side, points[step], points[step + 1], step)
                 most_room, depth = max(most_room, room), min(depth, within)
             threat.rank = min(threat.rank, max(most_room, 0.0) + _THREAT_PER_SECOND * time)
-            if time < _WATCHED:
+            if time < WATCHED:
                 threat.intrusion = max(threat.intrusion, depth)
-            if time < _WATCHED or lasting:
+            if time < WATCHED or lasting:
                 depth = max(depth, 1.0 if lasting and most_room < -1.0 else 0.0)
                 threat.lasting_intrusion = max(threat.lasting_intrusion, depth)
         if header.source >= Source.STOP_LINE.value:  # a plan that ignored a rule is of no use
             threat.rank -= FAR
+        deepest = max(deepest, threat.intrusion)
+    return deepest
 
 
 @entry
-def measure_threats(table: Obstacles, points: np.ndarray, threats: np.ndarray) -> float:
-    """Rate the threats to the trajectory at `points`, and return the deepest intrusion."""
-    rate_threats(table, points, threats)
-    deepest = 0.0
-    for threat in threats[: table.size]:
-        deepest = max(deepest, threat.intrusion)
-    return deepest
+def measure_threats(
+    trajectory: Trajectory, dt: float, horizons: np.ndarray, table: Obstacles, threats: np.ndarray
+) -> float:
+    """Make a trajectory the horizon's guess, rate the threats, and return the deepest intrusion."""
+    horizon = horizons[0]
+    resample(trajectory, horizon, dt, guess_of(horizon))
+    return rate_threats(table, guess_of(horizon), threats)

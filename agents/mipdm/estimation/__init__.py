@@ -1,5 +1,5 @@
-"""The first stage: from a noisy scene to the state that the other stages work from."""
+"""The first stage: from late, noisy and incomplete measurements to an `Estimate`."""
 
-from .estimator import EgoState, Estimate, Estimator
+from .estimator import Estimator
 
-__all__ = ["EgoState", "Estimate", "Estimator"]
+__all__ = ["Estimator"]

@@ -1,174 +1,112 @@
-"""Filters the ego vehicle and the road users, and places them on the route."""
+"""Filters the ego vehicle and the road users, and predicts both over the actuators' delay."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from mipdm_gym.jit.records import Array
-from mipdm_gym.road import Line, Point, frame_at, to_curvilinear, wrap_angle
-from mipdm_gym.scene import MAX_USERS, ROUTE_OFFSETS, Kind, SceneRecord, rescale
-from mipdm_gym.vehicle import Vehicle
+from mipdm_gym.geometry import clip
+from mipdm_gym.road import wrap_angle
+from mipdm_gym.vehicle import Vehicle, VehicleRecord
 
-from ..bicycle import HEADING, X, Y
+from ..body import stretch_at
+from ..constants import NEIGHBOURHOOD
+from ..dynamics import slip_angle
+from ..estimate import Estimate, frame_of, project, speed_limit_here
+from ..inputs import HERE, MAX_USERS, POINTS, SPACING, EgoMeasurement, Inputs, Road, stop_lines
 from ..kernels import entries_of, kernel
-from ..motion import clip
 from ..settings import MipdmSettings
-from .ego import EgoFilter
-from .road_users import Track, track_users
-from .route import POINTS, SPACING, interpolate_route, locate
+from .ego import EgoFilter, drive_until, update_filter
+from .tracks import Track, update_tracks
+from .users import list_users
 
 entry = entries_of("estimation")
 
-_LANE_WIDTHS = (1.0, 50.0)  # m; an observation from no real world is clipped to these
-_PULLING_OUT = 1.0  # m/s across the road
-_QUEUE_LENGTH = 60.0  # m before a stop line, in which what stands beside the road may be waiting
-_BEYOND_REACH = 30.0  # m of the route past the horizon's reach, against which users are placed
-
-
-class EgoState(NamedTuple):
-    """The ego vehicle in the route's frame."""
-
-    time: float  # s, on the observation's clock
-    s: float  # m
-    n: float  # m
-    v: float  # m/s, the rate of `s`
-    lateral_speed: float  # m/s, the rate of `n`
-    heading: float  # rad, of the body against the route
-
-
-class Estimate(NamedTuple):
-    """Everything is in full-size units, and valid until the next step."""
-
-    scenes: np.ndarray  # one `SceneRecord`, filtered; the stop lines' times count from now
-    maps: np.ndarray  # one `MapRecord`
-    tracks: np.ndarray  # a `Track` for each of the scene's users
-    occluded: bool  # whether the sensor misses what is out of its line of sight
-    line: Line  # the route
-    span: float  # m of it to either side that matter for this plan
-    ego: EgoState
-    bicycle: np.ndarray  # the six states of the tracker's model
-    steering_offset: float  # rad
-
 
 class Estimator:
-    def __init__(
-        self, vehicle: Vehicle, dt: float, occluded: bool, settings: MipdmSettings
-    ) -> None:
-        """`vehicle` is at full size."""
-        self._vehicle, self._dt, self._occluded = vehicle, dt, occluded
-        self._smoothing = settings.estimator.smoothing
-        self._horizon, self._top_speed = settings.horizon * settings.step, settings.limits.top_speed
-        self._filter = EgoFilter(vehicle, dt, settings.estimator)
-        self._scenes, self._points = SceneRecord.zeros(), Point.zeros(POINTS)
-        self._tracks, self._last_tracks = Track.zeros(MAX_USERS), Track.zeros(MAX_USERS)
+    """`estimates` holds the one `Estimate`, which each update overwrites."""
+
+    def __init__(self, vehicle: Vehicle, settings: MipdmSettings) -> None:
+        self._given = (vehicle.record(), settings.record())
+        self._filter, self._matches = EgoFilter.zeros(), np.zeros(MAX_USERS, np.int64)
+        self.tracks, self.estimates = Track.zeros(MAX_USERS), Estimate.zeros()
 
     def reset(self) -> None:
-        self._filter.reset()
-        self._tracks["age"] = 0.0
+        self._filter["count"] = self.tracks["detections"] = 0
+        self.estimates["steering_offset"] = 0.0
 
-    def update(self, observed: np.ndarray, maps: np.ndarray, scale: float) -> Estimate:
-        """Take in a `SceneRecord` and a `MapRecord` of a world with `scale` times the full size.
-
-        The second becomes part of the estimate.
-        """
-        scenes, vehicle = self._scenes, self._vehicle
-        measured = _take_scene(
-            observed, vehicle.max_speed * scale, vehicle.max_braking * scale, scenes
-        )
-        if scale != 1.0:
-            rescale(scenes, 1.0 / scale)
-            rescale(maps, 1.0 / scale)
-        x, y, heading, speed, yaw_rate, steering = measured
-        self._filter.update(x / scale, y / scale, heading, speed / scale, yaw_rate, steering)
-        bicycle = self._filter.state
-        self._tracks, self._last_tracks = self._last_tracks, self._tracks
-        _smooth(scenes, self._last_tracks, self._dt, self._smoothing, self._tracks)
-        start, span, *ego = _place_on_route(
-            bicycle, self._horizon, self._top_speed, self._tracks, scenes, self._points
-        )
-        line = Line(self._points, start, SPACING, False)
-        seen = (scenes, maps, self._tracks, self._occluded)
-        return Estimate(*seen, line, span, EgoState(*ego), bicycle, self._filter.offset)
+    def update(self, inputs: np.ndarray, command: tuple[float, float]) -> float:
+        """Take in one `Inputs`, and return the estimate's time. `command` is the last one given."""
+        memory = (self._filter, self._matches, self.tracks, self.estimates)
+        return _update(inputs, command, *self._given, *memory)
 
 
 @entry
-def _take_scene(
-    observed: np.ndarray, max_speed: float, max_braking: float, scenes: np.ndarray
-) -> tuple[float, float, float, float, float, float]:
-    """Copy the scene, and return what it measures of the ego vehicle."""
-    scenes[0] = observed[0]
-    ego = scenes[0].ego
-    ego.speed = clip(ego.speed, 0.0, 2.0 * max_speed)
-    ego.acceleration = clip(ego.acceleration, -max_braking, max_braking)
-    return ego.x, ego.y, ego.heading, ego.speed, ego.yaw_rate, ego.steering
-
-
-@entry
-def _smooth(
-    scenes: np.ndarray, last: np.ndarray, dt: float, time_constant: float, tracks: np.ndarray
-) -> None:
-    scene = scenes[0]
-    now = scene.ego.time
-    for line in scene.lines:
-        line.closes, line.opens = line.closes - now, line.opens - now
-        line.closes_again, line.opens_again = line.closes_again - now, line.opens_again - now
-    track_users(scene, last, dt, time_constant, tracks)
-
-
-@entry
-def _place_on_route(
-    bicycle: np.ndarray,
-    horizon: float,
-    top_speed: float,
+def _update(
+    all_inputs: np.ndarray,
+    command: tuple[float, float],
+    vehicles: np.ndarray,
+    all_settings: np.ndarray,
+    filters: np.ndarray,
+    matches: np.ndarray,
     tracks: np.ndarray,
-    scenes: np.ndarray,
-    points: np.ndarray,
-) -> tuple[float, ...]:
-    """Returns where the line starts, its span, and the fields of `EgoState`."""
-    scene = scenes[0]
-    ego = scene.ego
-    ego.x, ego.y, ego.heading = bicycle[X], bicycle[Y], bicycle[HEADING]
-    ego.lane_width = clip(ego.lane_width, _LANE_WIDTHS[0], _LANE_WIDTHS[1])
-    interpolate_route(scene, points)
-    line = Line(points, ego.s + ROUTE_OFFSETS[0], SPACING, False)
-    ego.s, ego.n = to_curvilinear(line, ego.x, ego.y, ego.s)
-    frame = frame_at(line, ego.s)
-    ego.heading_error = wrap_angle(ego.heading - frame.heading)
-    course = ego.heading_error + math.atan2(ego.lateral_speed, max(ego.speed, 0.5))
-    stretch = clip(1.0 - frame.curvature * ego.n, 0.5, 1.5)
-    along, across = max(ego.speed * math.cos(course) / stretch, 0.0), ego.speed * math.sin(course)
-    span = horizon * max(along, min(scene.zones[0].speed_limit, top_speed)) + _BEYOND_REACH
-    _place_users(scene, line, span)
-    _expect_pulling_out(scene, line, tracks)
-    return line.start, span, ego.time, ego.s, ego.n, along, across, ego.heading_error
+    estimates: np.ndarray,
+) -> float:
+    inputs, vehicle, settings = all_inputs[0], vehicles[0], all_settings[0]
+    ego, estimate = filters[0], estimates[0]
+    estimate.elapsed = inputs.time - ego.time if ego.count else math.inf
+    estimate.occlusion, estimate.sight = inputs.occlusion, inputs.sight
+    inputs.ego.speed = clip(inputs.ego.speed, 0.0, 2.0 * vehicle.max_speed)
+    _take_road(inputs, vehicle, estimate.road)
+    update_filter(inputs.time, inputs.ego, command, vehicle, settings.estimator, ego)
+    _predict_ego(inputs.ego, ego, vehicle, estimate)
+    pace = max(estimate.ego.v, min(speed_limit_here(estimate), settings.limits.top_speed))
+    estimate.span = settings.duration * pace + NEIGHBOURHOOD
+    update_tracks(inputs, estimate, vehicle, settings, matches, tracks)
+    list_users(tracks, vehicle.delay, settings, estimate)
+    return estimate.ego.time
 
 
 @kernel
-def _place_users(scene: SceneRecord, line: Line, span: float) -> None:
-    for user in scene.users:
-        if user.present:
-            user.s, user.n = locate(line, span, user.x, user.y)
-            angle = user.heading - frame_at(line, user.s).heading
-            user.speed_along = user.speed * math.cos(angle)
-            user.speed_across = user.speed * math.sin(angle)
+def _take_road(inputs: Inputs, vehicle: VehicleRecord, road: Road) -> None:
+    """Copy the road. The vehicle feels its curvature averaged over a wheelbase."""
+    given, half = inputs.road, int(clip(0.5 * vehicle.wheelbase / SPACING + 0.5, 1.0, HERE))
+    road.start, road.lane_width, road.goal = given.start, given.lane_width, given.goal
+    road.zone_count, road.line_count = given.zone_count, given.line_count
+    for index in range(given.zone_count):
+        road.zones[index] = given.zones[index]
+    for index in range(given.line_count):
+        road.lines[index] = given.lines[index]
+    for line in stop_lines(road):
+        for phase in range(2):
+            line.closes[phase] -= vehicle.delay
+            line.opens[phase] -= vehicle.delay
+    for index in range(POINTS):
+        first, last = max(index - half, 0), min(index + half, POINTS - 1)
+        turn = given.points[last].heading - given.points[first].heading
+        road.points[index] = given.points[index]
+        road.points[index].curvature = turn / ((last - first) * SPACING)
 
 
 @kernel
-def _expect_pulling_out(scene: SceneRecord, line: Line, tracks: Array[Track]) -> None:
-    """A vehicle that moves off from the kerb comes onto the road, before its heading shows it."""
-    for slot in range(MAX_USERS):
-        user, track = scene.users[slot], tracks[slot]
-        if not user.present or user.kind > Kind.LORRY.value:
-            continue
-        frame = frame_at(line, user.s)
-        outside = max(frame.right - user.n, user.n - frame.left)
-        at_the_kerb = 0.0 < outside < user.width
-        for stop in scene.lines:
-            at_the_kerb &= not (stop.present and stop.s - _QUEUE_LENGTH < user.s < stop.end)
-        track.was_parked = at_the_kerb and (
-            track.was_parked or user.speed + user.acceleration == 0.0
-        )
-        if track.was_parked and user.acceleration > 0.0:
-            inward = 1.0 if user.n < frame.right else -1.0
-            user.speed_across = inward * max(inward * user.speed_across, _PULLING_OUT)
+def _predict_ego(
+    measured: EgoMeasurement, ego: EgoFilter, vehicle: VehicleRecord, estimate: Estimate
+) -> None:
+    """The state that the commands on their way will bring about, and its place on the route."""
+    estimate.state, estimate.steering = ego.state, ego.commands[ego.count - 1].steering
+    estimate.steering_offset, estimate.disturbance = ego.offset, ego.disturbance
+    state, now, road = estimate.state, estimate.ego, estimate.road
+    slip_error = 0.0
+    if not math.isnan(measured.lateral_speed):
+        slip = math.asin(clip(measured.lateral_speed / max(state.speed, 0.5), -1.0, 1.0))
+        slip_error = slip - slip_angle(vehicle, state.turn, state.speed)
+    now.time = ego.time + vehicle.delay
+    distance = drive_until(ego, now.time, vehicle, state)
+    now.s, now.n = project(estimate, state.x, state.y, road.start + HERE * SPACING + distance)
+    frame = frame_of(estimate, now.s)
+    now.heading = wrap_angle(state.heading - frame.heading)
+    state.heading = frame.heading + now.heading
+    course = now.heading + slip_angle(vehicle, state.turn, state.speed) + slip_error
+    now.v = max(state.speed * math.cos(course) / stretch_at(frame, now.n), 0.0)
+    now.lateral_speed = state.speed * math.sin(course)
+    now.acceleration = state.acceleration if state.speed else max(state.acceleration, 0.0)
+    now.lane = np.floor(now.n / road.lane_width + 0.5)

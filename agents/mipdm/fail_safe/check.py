@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mipdm_gym.geometry import clip
 from mipdm_gym.jit.records import Record
-from mipdm_gym.scene import open_lanes
 from mipdm_gym.vehicle import Vehicle, VehicleRecord, full_steering
 
-from ..estimation import Estimate
+from ..constants import APPROACH, NEAR_FUTURE
+from ..estimate import Estimate
+from ..horizon import usable_lanes
 from ..kernels import entries_of, kernel
-from ..motion import clip
 from ..prediction import Hypotheses
 from ..prediction.hypotheses import MAX_HYPOTHESES, Model
 from ..settings import MipdmSettings
@@ -20,20 +21,17 @@ from .harm import harm_of
 from .occupancy import Occupancy, describe, distance_by
 from .rollout import MAX_NODES, Manoeuvre, Node, controls_of, roll_out, start_at
 
-entry = entries_of("estimation", "prediction", "fail_safe")
+entry = entries_of("prediction", "fail_safe")
 
 # The manoeuvres are all pairs of a speed profile and a path. A profile is a share of the greatest
 # acceleration, the share of the horizon for which that lasts, and a share of the greatest braking.
 _PROFILES = np.array(
     [[0, 0, 1], [0, 0, 0.45], [0, 0.35, 1], [0, 1, 1], [0.7, 0.35, 1], [0.7, 1, 1]], np.float64
 )
-_PATHS = 5  # the nominal plan's, the present offset, the nearest lane, and the lane to each side
-_MANOEUVRES = len(_PROFILES) * _PATHS
+# The paths are the nominal plan's, the present offset, the nearest lane, and the lane to each side.
+_MANOEUVRES = 5 * len(_PROFILES)
 _BRAKING_SHARE = 0.95  # of the vehicle's
-_JOINING_TIME = 3.0  # s after entering a lane, for which its traffic is our concern
-_HALVINGS = 3
 _STEERING_COST = 4.0  # m/s² of a change in acceleration that are as much as a full steering action
-_REACH = 12.0  # m, for both bodies and a change of lane
 
 Action = tuple[float, float]  # the acceleration, m/s², and the steering command, rad
 
@@ -67,7 +65,6 @@ class Problem(NamedTuple):
 
 class FailSafe:
     def __init__(self, vehicle: Vehicle, dt: float, settings: MipdmSettings) -> None:
-        """`vehicle` is at full size."""
         self._vehicles, self._settings = vehicle.record(), settings.record()
         self._dt = dt + settings.fail_safe.delay
         self._occupancies, self._nodes = Occupancy.zeros(MAX_HYPOTHESES), Node.zeros(MAX_NODES)
@@ -84,7 +81,7 @@ class FailSafe:
 
     def check(
         self,
-        estimate: Estimate,
+        estimates: np.ndarray,
         hypotheses: Hypotheses,
         action: Action,
         plan: Trajectory | None = None,
@@ -95,12 +92,12 @@ class FailSafe:
         """
         given = (self._dt, self._vehicles, self._settings)
         room = (self._memory, self._occupancies, self._nodes)
-        return Verdict(*_check(estimate, hypotheses, action, plan or self._no_plan, *given, *room))
+        return Verdict(*_check(estimates, hypotheses, action, plan or self._no_plan, *given, *room))
 
 
 @entry
 def _check(
-    estimate: Estimate,
+    estimates: np.ndarray,
     hypotheses: Hypotheses,
     action: Action,
     plan: Trajectory,
@@ -111,8 +108,8 @@ def _check(
     occupancies: np.ndarray,
     nodes: np.ndarray,
 ) -> tuple[float, float, bool, bool]:
-    vehicle, settings, memory = vehicles[0], all_settings[0], memories[0]
-    start_at(estimate, vehicle, nodes[0])
+    estimate, vehicle, settings, memory = estimates[0], vehicles[0], all_settings[0], memories[0]
+    start_at(estimate, nodes[0])
     has_just_joined = _note_lane(estimate, vehicle, memory)
     count = _gather(estimate, hypotheses, nodes[0], has_just_joined, vehicle, settings, occupancies)
     problem = Problem(
@@ -138,13 +135,12 @@ def _check(
 @kernel
 def _note_lane(estimate: Estimate, vehicle: VehicleRecord, memory: Memory) -> bool:
     """Whether we have just entered our lane: from the next, or from a road that gives way."""
-    scene, ego = estimate.scenes[0], estimate.ego
-    lane, line = np.floor(ego.n / scene.ego.lane_width + 0.5), scene.lines[0]
-    inside = line.present and line.s < ego.s + 0.5 * vehicle.length
+    ego, lane, line = estimate.ego, estimate.ego.lane, estimate.road.lines[0]
+    inside = estimate.road.line_count > 0 and line.s < ego.s + 0.5 * vehicle.length
     if abs(lane - memory.lane) > 0.5 or (inside and line.give_way):
         memory.joined_at = ego.time
     memory.lane = lane
-    return ego.time - memory.joined_at < _JOINING_TIME
+    return ego.time - memory.joined_at < NEAR_FUTURE
 
 
 @kernel
@@ -159,27 +155,31 @@ def _gather(
 ) -> int:
     """Describe the hypotheses that a manoeuvre could meet, and return how many there are."""
     braking, horizon, count = _BRAKING_SHARE * vehicle.max_braking, settings.fail_safe.horizon, 0
-    fastest = now.speed + vehicle.max_acceleration * horizon
-    reach = 0.5 * (now.speed + fastest) * horizon + 0.5 * fastest**2 / braking + _REACH
+    fastest = now.state.speed + vehicle.max_acceleration * horizon
+    reach = 0.5 * (now.state.speed + fastest) * horizon + 0.5 * fastest**2 / braking
+    around = APPROACH + 0.5 * vehicle.length  # room for our body, and for a change of lane
     for row in range(hypotheses.size):
         hypothesis, occupancy = hypotheses.table[row], occupancies[count]
-        user, occupancy.hypothesis = estimate.scenes[0].users[hypothesis.user], row
+        user, occupancy.hypothesis = estimate.users[hypothesis.user], row
         given = (now, has_just_joined, braking, vehicle, settings)
         if describe(estimate, hypothesis, *given, occupancy):
             its_reach = distance_by(occupancy.most, horizon) + 0.5 * user.length
-            if hypothesis.model == Model.WITH_ROUTE.value:
-                count += -its_reach - _REACH < user.s - now.s < reach + 0.5 * user.length
+            if hypothesis.model == Model.GIVEN.value:
+                count += 1
+            elif hypothesis.model == Model.WITH_ROUTE.value:
+                count += -its_reach - around < user.s - now.s < reach + around + 0.5 * user.length
             else:
-                count += math.hypot(user.x - now.x, user.y - now.y) < reach + its_reach
+                distance = math.hypot(user.x - now.state.x, user.y - now.state.y)
+                count += distance < reach + around + its_reach
     return count
 
 
 @kernel
 def _manoeuvre(problem: Problem, index: int) -> tuple[Manoeuvre, bool]:
     """The manoeuvre with this index, and whether it is on offer here."""
-    scene, vehicle, now = problem.estimate.scenes[0], problem.vehicle, problem.nodes[0]
-    path, profile, width = index // len(_PROFILES), index % len(_PROFILES), scene.ego.lane_width
-    first, last = open_lanes(scene.zones[0])
+    road, vehicle, now = problem.estimate.road, problem.vehicle, problem.nodes[0]
+    path, profile, width = index // len(_PROFILES), index % len(_PROFILES), road.lane_width
+    first, last = usable_lanes(road.zones[0])
     nearest = np.floor(now.n / width + 0.5)
     lane = clip(nearest, first, last) + (path == 4) - (path == 3)
     offset, offered = lane * width, first <= lane <= last
@@ -188,7 +188,7 @@ def _manoeuvre(problem: Problem, index: int) -> tuple[Manoeuvre, bool]:
     elif path == 1:
         offset, offered = now.n, abs(now.n - offset) > 0.2
     elif path > 2:  # only a lane that the body already reaches into, or a lane that goes our way
-        ours = scene.zones[0].first_lane <= lane <= scene.zones[0].last_lane
+        ours = road.zones[0].first <= lane <= road.zones[0].last
         offered &= ours or abs(offset - now.n) < 0.5 * (width + vehicle.width)
     shares = _PROFILES[profile]
     return Manoeuvre(
@@ -261,7 +261,7 @@ def _nearest_safe(problem: Problem, wanted: Action, safe: Action, index: int) ->
     """Bisect from a safe action towards the wanted one: first the steering, then the pedals."""
     for part in (1, 0):
         unsafe = (safe[0], wanted[1]) if part else (wanted[0], safe[1])
-        for halving in range(_HALVINGS + 1):
+        for halving in range(4):
             middle = (0.5 * (safe[0] + unsafe[0]), 0.5 * (safe[1] + unsafe[1]))
             tried = middle if halving else unsafe
             if _harm(problem, tried, index, 0.0)[0] > 0.0:
@@ -275,5 +275,5 @@ def _nearest_safe(problem: Problem, wanted: Action, safe: Action, index: int) ->
 
 @kernel
 def _change(problem: Problem, a: Action, b: Action) -> float:
-    full = full_steering(problem.vehicle, problem.nodes[0].speed)
+    full = full_steering(problem.vehicle, problem.nodes[0].state.speed)
     return math.hypot(a[0] - b[0], _STEERING_COST * (a[1] - b[1]) / full)

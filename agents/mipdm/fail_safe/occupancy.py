@@ -2,28 +2,24 @@
 
 import math
 
+from mipdm_gym.geometry import clip, separation
 from mipdm_gym.jit.records import Record
-from mipdm_gym.road import frame_at, to_cartesian, wrap_angle
-from mipdm_gym.scene import PATH_POINTS, SceneUser
+from mipdm_gym.road import to_cartesian, wrap_angle
 from mipdm_gym.vehicle import VehicleRecord
 
-from ..body import separation
-from ..estimation import Estimate
-from ..estimation.route import locate
+from ..body import rectangle
+from ..constants import ALIGNED, DRIFT, REACTION_TIME, RESOLUTION, SLIGHT, TRACKING_ERROR
+from ..estimate import Estimate, User, frame_of, locate
+from ..inputs import line_of
 from ..kernels import kernel
-from ..motion import Motion, clip, travel
-from ..prediction.along import DRIFT, way_to_next_lane
+from ..motion import Motion, travel
+from ..prediction.along import way_to_next_lane
 from ..prediction.futures import futures
-from ..prediction.hypotheses import ALIGNED, Hypothesis, Model, pose_at
+from ..prediction.hypotheses import Hypothesis, Model, pose_at
 from ..settings import MipdmSettings
 from .rollout import Node
 
 _FOLLOWER_SHARE = 0.1  # of the harm of a contact, if it comes from behind
-_STRAIGHTENING = 1.5  # s in which a user is taken to lose its angle to our road
-_TIME_SPREAD = 0.1  # s to either side of a node, so that nobody passes between two nodes
-_JOINING_SPAN = 60.0  # m of our route on which a merge is sought
-_PATH_ERROR = 0.3  # m between a path's chords and its bends, which counts while we edge out
-_SLIGHT = 1e-4  # m
 
 
 class Progress(Record):
@@ -63,11 +59,10 @@ def describe(
 ) -> bool:
     """Fill `occupancy`. Returns False for a follower that answers for its own gap.
 
-    A leader may brake as hard as we can, which is `braking`.
+    A leader may brake as hard as we can, which is `braking`, or as hard as the settings say.
     """
-    scene, assumed = estimate.scenes[0], settings.fail_safe
-    user = scene.users[hypothesis.user]
-    slow, fast = futures(scene, user.speed, user.acceleration, settings)
+    user, assumed = estimate.users[hypothesis.user], settings.fail_safe
+    slow, fast = futures(estimate, user.speed, user.acceleration, settings)
     _set(occupancy.least, slow, 0.0, max(-user.acceleration, 0.0) + assumed.others_braking)
     _set(occupancy.most, fast, math.inf, 0.0)
     occupancy.setback = occupancy.drift = occupancy.shift = occupancy.angle = 0.0
@@ -79,14 +74,18 @@ def describe(
         occupancy.most.hold = math.inf
     if hypothesis.model == Model.STANDING.value:
         occupancy.until = math.inf
+    elif hypothesis.model == Model.GIVEN.value:
+        if from_behind and not has_just_joined and _follows(user, 0.0, now, vehicle):
+            return False
+        occupancy.harm *= _FOLLOWER_SHARE if from_behind else 1.0
+        occupancy.until = assumed.horizon if from_behind else math.inf
     elif hypothesis.model == Model.WITH_ROUTE.value:
-        occupancy.angle = wrap_angle(user.heading - frame_at(estimate.line, user.s).heading)
+        occupancy.angle = wrap_angle(user.heading - frame_of(estimate, user.s).heading)
         if abs(user.speed_across) > DRIFT:
             occupancy.drift = abs(user.speed_across)
-            occupancy.shift = way_to_next_lane(user.n, user.speed_across, scene.ego.lane_width)
+            occupancy.shift = way_to_next_lane(user.n, user.speed_across, estimate.road.lane_width)
         if user.s > now.s:
-            occupancy.least.braking, occupancy.until = max(braking, -user.acceleration), math.inf
-            occupancy.setback = assumed.headway * user.speed
+            _assume_full_stop(user, braking, vehicle, settings, occupancy)
         elif not has_just_joined and _follows(user, occupancy.shift, now, vehicle):
             return False
         else:
@@ -95,14 +94,33 @@ def describe(
     elif has_just_joined and _joins_behind(estimate, hypothesis):
         _set(occupancy.most, fast, assumed.follower_reaction, assumed.follower_braking)
     on_path = hypothesis.model == Model.PATH.value
-    occupancy.clearance = wanted = assumed.clearance + _PATH_ERROR * (on_path and has_just_joined)
+    occupancy.clearance = wanted = assumed.clearance + TRACKING_ERROR * (
+        on_path and has_just_joined
+    )
     present = gap_to(estimate, hypothesis, occupancy, now, 0.0, vehicle)
-    occupancy.clearance = clip(present - _SLIGHT, max(wanted - assumed.excused, 0.0), wanted)
+    occupancy.clearance = clip(present - SLIGHT, max(wanted - assumed.excused, 0.0), wanted)
     return True
 
 
 @kernel
-def _follows(user: SceneUser, shift: float, now: Node, vehicle: VehicleRecord) -> bool:
+def _assume_full_stop(
+    user: User,
+    braking: float,
+    vehicle: VehicleRecord,
+    settings: MipdmSettings,
+    occupancy: Occupancy,
+) -> None:
+    """A leader may have begun to stop during our delay, and to slow down while it was unseen."""
+    least, unseen = occupancy.least, user.unseen - vehicle.delay
+    least.braking = max(braking, settings.margins.leader_braking, -user.acceleration)
+    lost = (least.braking + min(user.acceleration, 0.0)) * vehicle.delay
+    lost = min(lost + settings.limits.gentle_braking * unseen, least.speed)
+    least.speed, occupancy.until = least.speed - lost, math.inf
+    occupancy.setback = settings.fail_safe.headway * user.speed + 0.5 * lost * user.unseen
+
+
+@kernel
+def _follows(user: User, shift: float, now: Node, vehicle: VehicleRecord) -> bool:
     """Whether a user is wholly behind us, and in our path or heading for it."""
     behind = now.s - user.s > 0.5 * (user.length + vehicle.length)
     apart = min(abs(user.n - now.n), abs(user.n + shift - now.n))
@@ -112,13 +130,13 @@ def _follows(user: SceneUser, shift: float, now: Node, vehicle: VehicleRecord) -
 @kernel
 def _joins_behind(estimate: Estimate, hypothesis: Hypothesis) -> bool:
     """Whether a user who is not yet ahead of us has a path onto our route, and will follow us."""
-    user, width = estimate.scenes[0].users[hypothesis.user], estimate.scenes[0].ego.lane_width
+    user, width = estimate.users[hypothesis.user], estimate.road.lane_width
     if hypothesis.model != Model.PATH.value or user.s > estimate.ego.s + user.length:
         return False
     joins = False
-    for pose in hypothesis.poses[PATH_POINTS // 3 :: 2]:
-        s, n = locate(estimate.line, _JOINING_SPAN, pose.x, pose.y)
-        angle = wrap_angle(pose.heading - frame_at(estimate.line, s).heading)
+    for pose in hypothesis.poses[hypothesis.count // 3 : hypothesis.count : 2]:
+        s, n = locate(estimate, pose.x, pose.y)
+        angle = wrap_angle(pose.heading - frame_of(estimate, s).heading)
         joins |= (
             s > estimate.ego.s and abs(n - estimate.ego.n) < 0.5 * width and abs(angle) < ALIGNED
         )
@@ -154,12 +172,16 @@ def gap_to(
 
     A gap that is wider than the clearance is only a bound.
     """
-    user = estimate.scenes[0].users[hypothesis.user]
+    user, own = estimate.users[hypothesis.user], node.state
     near = 0.5 * (user.length + user.width + vehicle.length + vehicle.width) + occupancy.clearance
     x, y, heading = user.x, user.y, user.heading
-    if hypothesis.model != Model.STANDING.value:
+    if hypothesis.model == Model.GIVEN.value:
+        x, y, heading = pose_at(hypothesis, time)
+    elif hypothesis.model != Model.STANDING.value:
         least = max(distance_by(occupancy.least, time) - occupancy.setback, 0.0)
-        most = distance_by(occupancy.most, time + _TIME_SPREAD * (time > 0.0))
+        most = distance_by(
+            occupancy.most, time + RESOLUTION * (time > 0.0)
+        )  # nobody slips between nodes
         if hypothesis.model >= Model.ARC.value:
             x, y, heading = pose_at(hypothesis, _nearest_distance(hypothesis, node, least, most))
         else:
@@ -172,26 +194,27 @@ def gap_to(
                 min(occupancy.drift * time, abs(occupancy.shift)), occupancy.shift
             )
             n = clip(node.n, user.n + min(early, 0.5 * early), user.n + max(early, 0.5 * early))
-            x, y, heading = to_cartesian(estimate.line, s, n)
-            heading += occupancy.angle * max(1.0 - time / _STRAIGHTENING, 0.0)
-    if (x - node.x) ** 2 + (y - node.y) ** 2 > near * near:
+            x, y, heading = to_cartesian(line_of(estimate.road), s, n)
+            heading += occupancy.angle * max(1.0 - time / REACTION_TIME, 0.0)
+    if (x - own.x) ** 2 + (y - own.y) ** 2 > near * near:
         return near
-    own = (node.x, node.y, node.cos, node.sin, vehicle.length, vehicle.width)
-    return separation(own, (x, y, math.cos(heading), math.sin(heading), user.length, user.width))
+    ours = (own.x, own.y, node.cos, node.sin, vehicle.length, vehicle.width)
+    return separation(ours, rectangle(x, y, heading, user.length, user.width))
 
 
 @kernel
 def _nearest_distance(hypothesis: Hypothesis, node: Node, least: float, most: float) -> float:
     """How far along its path, from `least` to `most`, the user comes nearest to a node."""
-    poses, spacing, last = hypothesis.poses, hypothesis.spacing, PATH_POINTS - 2
+    poses, spacing, last = hypothesis.poses, hypothesis.spacing, hypothesis.count - 2
+    least, most, own = least + hypothesis.begins, most + hypothesis.begins, node.state
     best, closest = least, math.inf
     for k in range(int(min(least / spacing, last)), int(min(most / spacing, last)) + 1):
         a, b = poses[k], poses[k + 1]
         dx, dy = (b.x - a.x) / spacing, (b.y - a.y) / spacing
-        along = (node.x - a.x) * dx + (node.y - a.y) * dy
+        along = (own.x - a.x) * dx + (own.y - a.y) * dy
         along = clip(along, 0.0, spacing if k < last else math.inf)
         along = clip(along, least - k * spacing, most - k * spacing)
-        apart = (a.x + along * dx - node.x) ** 2 + (a.y + along * dy - node.y) ** 2
+        apart = (a.x + along * dx - own.x) ** 2 + (a.y + along * dy - own.y) ** 2
         if apart < closest:
             best, closest = k * spacing + along, apart
-    return best
+    return best - hypothesis.begins

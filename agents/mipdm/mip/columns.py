@@ -5,18 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from mipdm_gym.jit.records import Record
-from mipdm_gym.scene import MAX_ZONES
 
+from ..horizon import PROGRAM_ZONES
 from ..settings import MipdmSettings
-
-_ABSOLUTE_TERMS = {"quadratic": 1, "linear": 7}
 
 
 class Variables(Record):
     """The column of each variable of one stage; of the first, where it has several.
 
     The inputs, decisions and slacks of a step stand in the stage that the step leads to, so stage
-    0 is all constants.
+    0 is all constants. A variable that a correction replaces has the column -1.
     """
 
     side: int  # the paper's delta_o: four binaries for each obstacle slot
@@ -44,20 +42,18 @@ class Columns(NamedTuple):
 
 
 def lay_out_columns(settings: MipdmSettings) -> Columns:
-    """Every stage has the same layout. A variable that a correction replaces gets no column."""
-    corrections, stages = settings.corrections, settings.horizon + 1
+    """Every stage has the same layout."""
+    stages, compact = settings.horizon + 1, settings.corrections.compact
     sizes = dict.fromkeys(Variables.dtype.names or (), 1)
-    sizes |= {"side": 4 * settings.obstacles, "slack": 2, "zone": MAX_ZONES}
-    sizes |= {
-        "error": _ABSOLUTE_TERMS[settings.cost],
-        "count": not corrections.lane_changes_by_step,
-    }
-    sizes |= dict.fromkeys(("shift", "timer"), not corrections.compact)
+    sizes |= {"side": 4 * settings.obstacles, "slack": 2, "zone": PROGRAM_ZONES}
+    sizes["error"] = 7 if settings.linear_cost else 1  # see `add_cost`
+    sizes["count"] = not settings.corrections.lane_changes_by_step
+    sizes["shift"] = sizes["timer"] = not compact
     # A lane is whole either way, but branching on it is far stronger than on up and down.
-    whole = {"side", "up", "down", "zone", *(["lane"] if corrections.compact else [])}
+    whole = {"side", "up", "down", "zone", *(["lane"] if compact else [])}
     integer = np.repeat([name in whole for name in sizes], list(map(int, sizes.values())))
     variables, first = Variables.zeros(stages), 0
     for name, size in sizes.items():
-        variables[name] = first + len(integer) * np.arange(stages)
+        variables[name] = first + len(integer) * np.arange(stages) if size else -1
         first += size
     return Columns(variables, np.repeat(np.arange(stages), len(integer)), np.tile(integer, stages))

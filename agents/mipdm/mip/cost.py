@@ -1,18 +1,18 @@
 """The cost: the seven terms of the paper's equation (24), then comfort."""
 
+from math import inf
+
 from mipdm_gym.jit.records import Array
 
-from ..horizon import PlanLimits
+from ..constants import NEAR_FUTURE
+from ..horizon import Horizon
 from ..kernels import kernel
 from ..settings import MipdmSettings
-from ..trajectory import Waypoint
 from .data import Target
-from .formulation import INF, Columns
-from .rows import Terms, Writer, add_term, bound, constrain, price, square
+from .formulation import Columns
+from .rows import LARGEST, Terms, Writer, add_term, bound, constrain, price, square
 
 _TYPICAL_LAG = 25.0  # m behind the reference, where the linear cost meets the quadratic one
-_LARGEST_ERROR = 1e4
-_COMMITMENT_TIME = 3.0  # s
 _WHILE_PASSING = 20.0  # times the margins' price, since a whole pass gains more than a metre does
 _AFTER_ARRIVAL = 0.02  # of the position's weight
 
@@ -21,15 +21,15 @@ _AFTER_ARRIVAL = 0.02  # of the position's weight
 def add_cost(
     w: Writer,
     x: Columns,
-    guess: Array[Waypoint],
     targets: Array[Target],
-    limits: PlanLimits,
+    horizon: Horizon,
     settings: MipdmSettings,
 ) -> None:
-    weights, width, linear = settings.weights, limits.lane_width, settings.linear_cost
+    weights, width, linear = settings.weights, horizon.lane_width, settings.linear_cost
+    guess = horizon.guess
     # While we ask for a gap, the present lane's centre moves over, and the next one's stays.
-    spacing = width - abs(limits.edging)
-    centre = limits.edging + abs(limits.edging) * limits.lane
+    spacing = width - abs(horizon.lane_offset)
+    centre = horizon.lane_offset + abs(horizon.lane_offset) * horizon.lane
     total_lag = 0.0
     for k in range(1, len(x)):
         last, now, target = x[k - 1], x[k], targets[k]
@@ -53,21 +53,21 @@ def add_cost(
         swerve = ((1.0, now.vn), (-1.0, last.vn))
         _add_error(w, linear, now.error + 6, weights.lateral_acceleration / share, swerve, 0.0)
         # A discount on what the last plan was about to do keeps near ties from flipping.
-        soon = guess[k - 1].time - guess[0].time < _COMMITMENT_TIME
+        soon = guess[k - 1].time - guess[0].time < NEAR_FUTURE
         planned = (guess[k].lane - guess[k - 1].lane) * soon
         price(w, now.up, weights.lane_change - weights.commitment * (planned > 0.0))
         price(w, now.down, weights.lane_change - weights.commitment * (planned < 0.0))
-    _price_margins(w, x, max(total_lag, _TYPICAL_LAG * (len(x) - 1)), limits, settings)
+    _price_margins(w, x, max(total_lag, _TYPICAL_LAG * (len(x) - 1)), horizon, settings)
 
 
 @kernel
 def _price_margins(
-    w: Writer, x: Columns, total_lag: float, limits: PlanLimits, settings: MipdmSettings
+    w: Writer, x: Columns, total_lag: float, horizon: Horizon, settings: MipdmSettings
 ) -> None:
     """All that the whole plan could gain from one metre must cost less than a metre of margin."""
     least = 4.0 * settings.weights.position * total_lag
     per_metre = max(settings.weights.margin, least)
-    if limits.passing:
+    if horizon.passing:
         per_metre *= _WHILE_PASSING
     for k in range(1, len(x)):
         price(w, x[k].slack, max(per_metre * settings.margins.along, least))
@@ -90,9 +90,9 @@ def _add_distance(
     w: Writer, error: int, weight: float, terms: Terms, low: float, high: float
 ) -> None:
     """Equation (25): the distance of a sum from a range."""
-    bound(w, error, 0.0, _LARGEST_ERROR)
+    bound(w, error, 0.0, LARGEST)
     price(w, error, weight)
     add_term(w, -1.0, error)
-    constrain(w, -INF, terms, high)
+    constrain(w, -inf, terms, high)
     add_term(w, 1.0, error)
-    constrain(w, low, terms, INF)
+    constrain(w, low, terms, inf)

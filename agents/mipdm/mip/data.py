@@ -7,8 +7,6 @@ import numpy as np
 from mipdm_gym.jit.records import Record
 
 from ..boxes import Obstacles
-from ..estimation import EgoState
-from ..horizon import RoadLimits
 
 
 class Target(Record):
@@ -38,13 +36,11 @@ class GoalTerms(Record):
 
 
 class ProblemData(NamedTuple):
-    ego: EgoState
-    acceleration: float  # m/s², the present one
+    estimates: np.ndarray  # one `Estimate`
     since_lane_change: float  # s
     tick: int  # the number of steps that the time grid has moved on
-    road: RoadLimits
+    horizons: np.ndarray  # one `Horizon`
     obstacles: Obstacles
     slots: np.ndarray  # the obstacle in each slot of the program, or -1
-    guess: np.ndarray  # a `Waypoint` for each stage: where the last plan goes
     targets: np.ndarray  # a `Target` for each stage
     goals: np.ndarray  # one `GoalTerms`

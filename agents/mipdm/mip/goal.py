@@ -1,50 +1,48 @@
 """Aims the plan at a goal that asks for a lane, a time, a speed or a heading."""
 
 import math
+from math import inf
 
 import numpy as np
 
+from mipdm_gym.geometry import clip
 from mipdm_gym.jit.records import Array
-from mipdm_gym.scene import FAR, SceneEgo, SceneGoal, SceneRecord
+from mipdm_gym.scene import FAR, SceneGoal
 
-from ..horizon import Stage, Zone, limits_speed, zone_at
+from ..constants import ACROSS, TRACKING_ERROR
+from ..estimate import EgoState
+from ..horizon import Horizon, Stage, guess_of, limits_speed, stages_of
 from ..kernels import kernel
-from ..motion import clip
+from ..settings import MipdmSettings
 from ..trajectory import Waypoint
 from .data import GoalTerms, Interval, Target
-from .formulation import INF, Columns
-from .rows import Writer, bound, constrain, price
+from .formulation import Columns
+from .rows import LARGEST, Writer, bound, constrain, price
 
-# How far inside each range we aim: m, m/s, m, s and rad.
-_INSET_S, _INSET_SPEED, _INSET_N, _INSET_TIME, _INSET_HEADING = 1.5, 1.0, 0.6, 0.3, 0.08
-_SOONEST = 0.3  # s
-_SETTLING = 1.0  # s in the goal's lane before arriving
-_TIME_A_CHANGE = 8.0  # s at the speed limit that are allowed for each lane change to an exit
-_STEEPEST = 1.0  # rad; a heading further off the route's is beyond the plan's model
-_ACROSS = 2.0  # m along the route that are as bad a miss as one across it
+_INSET_S, _INSET_SPEED = 1.5, 1.0  # m and m/s by which we aim inside the goal's ranges
 _MISS_PRICE = 5.0  # for each m or m/s, times `weights.goal`
-_LARGEST_MISS = 1e4
 
 
 @kernel
 def aim_at_goal(
     goal: SceneGoal,
-    ego: SceneEgo,
-    stages: Array[Stage],
-    guess: Array[Waypoint],
+    ego: EgoState,
+    horizon: Horizon,
+    settings: MipdmSettings,
     targets: Array[Target],
     terms: GoalTerms,
 ) -> None:
     """Fill `targets` and `terms`. The position reference is held back if it would overshoot."""
+    stages, guess, reaction = stages_of(horizon), guess_of(horizon), settings.margins.reaction
     terms.step, terms.into = -1, 0.0
     for interval in (terms.s, terms.speed, terms.n, terms.heading):
-        interval.low, interval.high = -INF, INF
+        interval.low, interval.high = -inf, inf
     for k in range(len(targets)):
         target = targets[k]
         target.s, target.arrived, target.exits = stages[k].s_reference, False, False
         target.first_lane = target.last_lane = goal.lane
     near, far = _inner(goal.s_min, goal.s_max, _INSET_S)
-    earliest, latest = _inner(goal.time_min, goal.time_max, _INSET_TIME)
+    earliest, latest = _inner(goal.time_min, goal.time_max, reaction)
     earliest, latest, end = earliest - ego.time, latest - ego.time, stages[-1].time
     missed = goal.time_max < ego.time or goal.s_max < ego.s
     if goal.s_min >= FAR or missed or (near > stages[-1].s_reference and earliest <= 0.0):
@@ -52,11 +50,11 @@ def aim_at_goal(
     time, pressing = clip(_arrival(near, guess), earliest, latest), latest < end
     if pressing:
         # Every second helps to get into lane. A short region, though, is passed in an instant.
-        time = clip(time + (far - near) / max(ego.speed, 1.0), 0.5 * (time + latest), latest)
-    time = max(time, clip(goal.time_max - ego.time, 1e-2, _SOONEST))
+        time = clip(time + (far - near) / max(ego.v, 1.0), 0.5 * (time + latest), latest)
+    time = max(time, max(min(goal.time_max - ego.time, reaction), 1e-2))
     far = max(far, ego.s)
     if time > end:
-        for k in range(len(targets) if earliest > end and far < INF else 0):
+        for k in range(len(targets) if earliest > end and far < inf else 0):
             evenly = ego.s + (far - ego.s) * stages[k].time / earliest
             targets[k].s = min(targets[k].s, evenly if goal.speed_min > 0.0 else far)
         return
@@ -72,36 +70,23 @@ def aim_at_goal(
         # the traffic, and wait at its far end.
         evenly = ego.s + (targets[k].s - ego.s) * (far - ego.s) / (free - ego.s)
         targets[k].s = evenly if goal.speed_min > 0.0 else min(targets[k].s, far)
-    terms.s.low, terms.s.high = near if pressing else -INF, far
+    terms.s.low, terms.s.high = near if pressing else -inf, far
     terms.speed.low, terms.speed.high = _inner(goal.speed_min, goal.speed_max, _INSET_SPEED)
     if limits_speed(goal, ego.time) and not pressing:
-        terms.speed.high = INF
+        terms.speed.high = inf
     terms.heading.low, terms.heading.high = _inner(
-        goal.heading_min, goal.heading_max, _INSET_HEADING
+        goal.heading_min, goal.heading_max, settings.margins.heading
     )
-    _aim_at_lanes(goal, ego.lane_width, time, pressing, stages, targets, terms.n)
+    _aim_at_lanes(goal, horizon.lane_width, time, pressing, stages, targets, terms.n)
 
 
 @kernel
-def aim_at_exit(zones: Array[Zone], scene: SceneRecord, targets: Array[Target]) -> None:
-    """Make for the lanes that go on, before a junction, or where that takes several changes.
-
-    The horizon alone would show the need too late to find a gap for each change.
-    """
-    ego = scene.ego
-    here = zone_at(zones, ego.s)
-    for zone in zones:
-        changes = max(here.last - zone.last, zone.first - here.first)
-        near = 0.0 < zone.start - ego.s < changes * _TIME_A_CHANGE * here.limit
-        at_junction = False
-        for line in scene.lines:
-            at_junction |= line.present != 0.0 and line.s - ego.lane_width < zone.start < line.end
-        if near and (changes > 1.0 or at_junction):
-            for target in targets:
-                lane = clip(target.first_lane, zone.first, zone.last)
-                if not target.arrived:
-                    target.first_lane, target.last_lane, target.exits = lane, lane, True
-            return
+def aim_at_exit(horizon: Horizon, targets: Array[Target]) -> None:
+    """Until the goal is reached, the lanes that lead to an exit are the preferred ones."""
+    for target in targets:
+        if horizon.exit_last < inf and not target.arrived:
+            lane = clip(target.first_lane, horizon.exit_first, horizon.exit_last)
+            target.first_lane, target.last_lane, target.exits = lane, lane, True
 
 
 @kernel
@@ -114,7 +99,7 @@ def _aim_at_lanes(
     targets: Array[Target],
     offsets: Interval,
 ) -> None:
-    right, left = _inner(goal.n_min, goal.n_max, _INSET_N)
+    right, left = _inner(goal.n_min, goal.n_max, 2.0 * TRACKING_ERROR)
     first, last = np.ceil(right / width), np.floor(left / width)
     if pressing or first > last:
         offsets.low, offsets.high = right, left
@@ -124,7 +109,7 @@ def _aim_at_lanes(
     lane = clip(goal.lane, first, last)
     for k in range(len(targets)):
         target = targets[k]
-        target.arrived = stages[k].time > time - _SETTLING and left - right < FAR
+        target.arrived = stages[min(k + 1, len(stages) - 1)].time >= time and left - right < FAR
         target.first_lane, target.last_lane = (first, last) if target.arrived else (lane, lane)
 
 
@@ -137,14 +122,14 @@ def _arrival(s: float, guess: Array[Waypoint]) -> float:
         a, b = guess[k - 1], guess[k]
         if a.s < s <= b.s:
             return a.time - guess[0].time + (b.time - a.time) * (s - a.s) / (b.s - a.s)
-    return math.inf
+    return inf
 
 
 @kernel
 def _inner(low: float, high: float, inset: float) -> tuple[float, float]:
     """A range of the goal, less a margin at each end."""
     inset = min(inset, 0.4 * (high - low))
-    return low + inset if low > -FAR else -INF, high - inset if high < FAR else INF
+    return low + inset if low > -FAR else -inf, high - inset if high < FAR else inf
 
 
 @kernel
@@ -153,25 +138,25 @@ def add_goal(w: Writer, x: Columns, goal: GoalTerms, origin: float, weight: floa
     into = goal.into
     for k in range(1, len(x)):
         last, now, aimed = x[k - 1], x[k], goal.step == k - 1
-        bound(w, now.miss, 0.0, _LARGEST_MISS * aimed)
+        bound(w, now.miss, 0.0, LARGEST * aimed)
         price(w, now.miss, _MISS_PRICE * weight)
         miss = (-1.0, now.miss)
         for sign in (-1.0, 1.0):
             place = ((sign, last.s), (sign * into, last.v), (0.5 * sign * into**2, now.a), miss)
-            constrain(w, -INF, place, _limit(goal.s, sign, aimed) - sign * origin)
+            constrain(w, -inf, place, _limit(goal.s, sign, aimed) - sign * origin)
             speed = ((sign, last.v), (sign * into, now.a), miss)
-            constrain(w, -INF, speed, _limit(goal.speed, sign, aimed))
-            across = sign * _ACROSS
+            constrain(w, -inf, speed, _limit(goal.speed, sign, aimed))
+            across = sign * ACROSS
             offset = ((across, last.n), (across * into, now.vn), miss)
-            constrain(w, -INF, offset, _ACROSS * _limit(goal.n, sign, aimed))
+            constrain(w, -inf, offset, ACROSS * _limit(goal.n, sign, aimed))
             heading = _limit(goal.heading, sign, aimed)
-            steered = abs(heading) < _STEEPEST
+            steered = abs(heading) < math.pi / 3.0  # a steeper one is beyond the plan's model
             slope = math.tan(heading) if steered else 0.0
-            course = ((across, now.vn), (-_ACROSS * slope, now.v), miss)
-            constrain(w, -INF, course, 0.0 if steered else INF)
+            course = ((across, now.vn), (-ACROSS * slope, now.v), miss)
+            constrain(w, -inf, course, 0.0 if steered else inf)
 
 
 @kernel
 def _limit(interval: Interval, sign: float, aimed: bool) -> float:
     """The upper bound on `sign` times the quantity."""
-    return (interval.high if sign > 0.0 else -interval.low) if aimed else INF
+    return (interval.high if sign > 0.0 else -interval.low) if aimed else inf

@@ -11,10 +11,11 @@ from mipdm_gym.solver import Miqp, Result, Solver
 from mipdm_gym.vehicle import Vehicle
 
 from ..boxes import Source, allocate_obstacles
-from ..constraints import CORE, MAX_OBSTACLES, Constraints, Threat
+from ..constants import NEAR_FUTURE
+from ..constraints import CORE, MAX_OBSTACLES, Limits, Threat
 from ..constraints.clearance import measure_side, rate_threats
-from ..estimation import EgoState, Estimate
-from ..horizon import allocate_road_limits, zone_index
+from ..estimate import Estimate
+from ..horizon import PROGRAM_ZONES, Horizon, guess_of, zone_index
 from ..kernels import entries_of, kernel
 from ..settings import MipdmSettings
 from ..trajectory import Trajectory, Waypoint
@@ -27,12 +28,11 @@ from .goal import add_goal, aim_at_exit, aim_at_goal
 from .program import Program
 from .rows import open_writer
 
-entry = entries_of("estimation", "constraints/clearance.py", "mip")
+entry = entries_of("constraints/clearance.py", "mip")
 
 ALARM = 0.5  # an intrusion, in margins, that calls for another plan
 _RETRIES = 2  # solves with other obstacles in the slots
-_URGENT = 0.3  # of a margin, used within the first steps
-_URGENT_STEPS = 3
+_URGENT = 0.3  # of a margin, used in the near future
 _FIRST_RANK = -1e3  # ahead of every road user, and behind the rules
 
 
@@ -53,10 +53,11 @@ class Mip:
         self._slots = np.full(settings.obstacles, -1)
         self._targets, self._goals = Target.zeros(steps + 1), GoalTerms.zeros()
         self._ranks, self._threats = np.zeros(MAX_OBSTACLES), Threat.zeros(MAX_OBSTACLES)
-        self._start = np.zeros(len(self._columns.stage))
+        self._start, self._points = np.zeros(len(self._columns.stage)), Waypoint.zeros(steps + 1)
         # Only the pattern is taken from this problem.
-        blank = Constraints(allocate_road_limits(steps), allocate_obstacles(1, steps))
-        data = self._data(EgoState(*[0.0] * 6), 0.0, 0.0, 0, blank, Waypoint.zeros(steps + 1))
+        blank = Limits(Horizon.zeros(), allocate_obstacles(1, steps))
+        blank.horizons[["steps", "zone_count"]] = steps, PROGRAM_ZONES
+        data = self._data(Estimate.zeros(), 0.0, 0, blank)
         self._program = Program(self._columns, self._writing(data, settings.record()))
         self._solver = Solver(
             self.problem,
@@ -77,9 +78,8 @@ class Mip:
 
     def solve(
         self,
-        estimate: Estimate,
-        constraints: Constraints,
-        guess: np.ndarray,
+        estimates: np.ndarray,
+        limits: Limits,
         since_lane_change: float,
         tick: int,
         settings: np.ndarray,
@@ -87,15 +87,14 @@ class Mip:
     ) -> Solution:
         """The best plan that is clear of every obstacle.
 
-        `guess` is the last plan at the stages, `tick` the number of steps that the time grid has
-        moved on, and `deadline` the time on `perf_counter` after which no further solve begins.
+        `tick` is the number of steps that the time grid has moved on, and `deadline` the time on
+        `perf_counter` after which no further solve begins.
         """
-        x, ego = self._columns.variables, estimate.ego
-        acceleration = _aim(estimate, constraints, guess, settings, self._targets, self._goals)
-        data = self._data(ego, acceleration, since_lane_change, tick, constraints, guess)
-        _rank(data, self._threats, self._ranks)
+        x, points = self._columns.variables, self._points
+        data = self._data(estimates, since_lane_change, tick, limits)
+        lateral_speed = _aim_and_rank(data, settings, self._threats, self._ranks)
         for retries_left in range(_RETRIES, -1, -1):
-            _fill_slots(self._ranks, constraints.obstacles.size, self._slots)
+            _fill_slots(self._ranks, limits.obstacles.size, self._slots)
             self._program.update(self._writing(data, settings))
             _fill_start(data, x, self.problem.ub, self._start)
             result = self._solver.solve(self._start, max(tick - self._tick, 0))
@@ -103,8 +102,7 @@ class Mip:
             slots = self._slots[self._slots >= 0]
             if result.x is None:
                 break
-            points = Waypoint.zeros(len(guess))
-            urgent = _read_solution(result.x, x, guess, settings, points)
+            urgent = _read_solution(result.x, x, limits.horizons, settings, points)
             near, lasting = 0.0, 0.0
             if self._check_all:
                 near, lasting = _promote_missed(data, points, self._threats, self._ranks)
@@ -112,20 +110,14 @@ class Mip:
                 continue
             if near > CORE:
                 break
-            return Solution(Trajectory(points, ego.lateral_speed), urgent, result, slots)
+            return Solution(Trajectory(points.copy(), lateral_speed), urgent, result, slots)
         return Solution(None, True, result, slots)
 
     def _data(
-        self,
-        ego: EgoState,
-        acceleration: float,
-        since_lane_change: float,
-        tick: int,
-        constraints: Constraints,
-        guess: np.ndarray,
+        self, estimates: np.ndarray, since_lane_change: float, tick: int, limits: Limits
     ) -> ProblemData:
-        given = (ego, acceleration, since_lane_change, tick, *constraints)
-        return ProblemData(*given, self._slots, guess, self._targets, self._goals)
+        given = (estimates, since_lane_change, tick, *limits)
+        return ProblemData(*given, self._slots, self._targets, self._goals)
 
     def _writing(self, data: ProblemData, settings: np.ndarray) -> partial[None]:
         return partial(
@@ -144,55 +136,51 @@ def _write(
 ) -> None:
     """The whole program, the paper's (26)."""
     w, vehicle, settings = open_writer(address), vehicles[0], all_settings[0]
-    ego, zones, stages, limits = data.ego, data.road.zones, data.road.stages, data.road.limits[0]
-    formulation.add_bounds(w, x, ego, data.acceleration, stages, limits, settings)
-    formulation.add_vehicle_model(w, x, stages, settings)
-    formulation.add_steering_cone(w, x, stages, limits.cone, vehicle, settings)
-    formulation.add_lane_bounds(w, x, ego, zones, stages, limits, settings)
-    since = data.since_lane_change
-    if settings.corrections.compact:
+    ego, horizon, since = data.estimates[0].ego, data.horizons[0], data.since_lane_change
+    stages, most_changes = horizon.stages, float(settings.limits.lane_changes)
+    formulation.add_bounds(w, x, ego, horizon, settings)
+    formulation.add_vehicle_model(w, x, horizon)
+    formulation.add_steering_cone(w, x, horizon, vehicle)
+    formulation.add_lane_bounds(w, x, horizon)
+    if x[0].timer < 0:
         formulation.add_compact_lane_changes(w, x, since, data.tick, window, stages, settings)
     else:
         formulation.add_lane_changes(w, x)
         formulation.add_lane_change_timer(w, x, since, stages, settings)
+    between_samples = settings.corrections.between_samples
     for slot in range(len(data.slots)):
         used, row = data.slots[slot] >= 0, max(data.slots[slot], 0)
-        boxes = data.obstacles.boxes[row]
-        if settings.corrections.between_samples:
-            is_body = data.obstacles.headers[row].source == Source.ROAD_USER.value
-            overhang = 0.5 * vehicle.length * (is_body and settings.corrections.pull_out)
-            add_stepwise_avoidance(w, x, slot, used, boxes, data.guess, overhang)
+        header, boxes = data.obstacles.headers[row], data.obstacles.boxes[row]
+        if between_samples:
+            overhang = 0.5 * vehicle.length * (header.source == Source.ROAD_USER.value)
+            add_stepwise_avoidance(w, x, slot, used, boxes, horizon.guess, overhang)
         else:
-            add_sampled_avoidance(w, x, slot, used, boxes, ego.s)
-    formulation.add_zones(w, x, ego, zones, stages, settings)
-    formulation.add_zone_lane_change_rule(w, x, zones, settings)
-    add_cost(w, x, data.guess, data.targets, limits, settings)
+            add_sampled_avoidance(w, x, slot, used, boxes, ego.s, header.depth)
+    formulation.add_zones(w, x, ego.s, horizon)
+    formulation.add_speed_limits(w, x, horizon, int(between_samples))
+    if x[0].count < 0:
+        formulation.add_lane_changes_by_step(w, x, horizon, most_changes)
+    else:
+        formulation.add_lane_change_count(w, x, horizon, most_changes)
+    add_cost(w, x, data.targets, horizon, settings)
     add_goal(w, x, data.goals[0], ego.s, settings.weights.goal)
 
 
 @entry
-def _aim(
-    estimate: Estimate,
-    constraints: Constraints,
-    guess: np.ndarray,
-    settings: np.ndarray,
-    targets: np.ndarray,
-    goals: np.ndarray,
+def _aim_and_rank(
+    data: ProblemData, settings: np.ndarray, threats: np.ndarray, ranks: np.ndarray
 ) -> float:
-    """Fill `targets` and `goals`, and return the present acceleration."""
-    scene = estimate.scenes[0]
-    aim_at_goal(scene.goal, scene.ego, constraints.road.stages, guess, targets, goals[0])
-    if settings[0].corrections.zone_edges:
-        aim_at_exit(constraints.road.zones, scene, targets)
-    return scene.ego.acceleration
+    """Fill the targets and the goal's terms, and rank the obstacles by their threat to the guess.
 
-
-@entry
-def _rank(data: ProblemData, threats: np.ndarray, ranks: np.ndarray) -> None:
-    """Rank the obstacles by their threat to the last plan."""
-    rate_threats(data.obstacles, data.guess, threats)
+    Returns the present lateral speed.
+    """
+    estimate, horizon = data.estimates[0], data.horizons[0]
+    aim_at_goal(estimate.road.goal, estimate.ego, horizon, settings[0], data.targets, data.goals[0])
+    aim_at_exit(horizon, data.targets)
+    rate_threats(data.obstacles, guess_of(horizon), threats)
     for row in range(data.obstacles.size):
         ranks[row] = threats[row].rank
+    return estimate.ego.lateral_speed
 
 
 @entry
@@ -237,13 +225,13 @@ def _promote_missed(
 @entry
 def _fill_start(data: ProblemData, x: np.ndarray, ub: np.ndarray, start: np.ndarray) -> None:
     """The decisions that the last plan takes, as a start for the solver."""
-    guess = data.guess
+    horizon, guess = data.horizons[0], data.horizons[0].guess
     for column in range(len(start)):
         start[column] = 0.0
     for k in range(len(x)):
         now = x[k]
         start[now.lane] = guess[k].lane
-        start[now.zone + zone_index(data.road.zones, guess[k].s)] = 1.0
+        start[now.zone + zone_index(horizon, guess[k].s)] = 1.0
         if k == 0:
             continue
         start[now.up] = guess[k].lane > guess[k - 1].lane
@@ -260,17 +248,21 @@ def _fill_start(data: ProblemData, x: np.ndarray, ub: np.ndarray, start: np.ndar
 
 @entry
 def _read_solution(
-    solution: np.ndarray, x: np.ndarray, guess: np.ndarray, settings: np.ndarray, points: np.ndarray
+    solution: np.ndarray,
+    x: np.ndarray,
+    horizons: np.ndarray,
+    settings: np.ndarray,
+    points: np.ndarray,
 ) -> bool:
     """Fill `points`, and return whether the plan is urgent."""
-    urgent = False
+    guess, urgent = horizons[0].guess, False
     for k in range(len(x)):
         now, point = x[k], points[k]
         point.time, point.s = guess[k].time, guess[0].s + solution[now.s]
         point.n, point.v = solution[now.n], solution[now.v]
         point.lane = np.floor(solution[now.lane] + 0.5)
-        if 0 < k <= _URGENT_STEPS:
+        if k and horizons[0].stages[k - 1].time < NEAR_FUTURE:
             urgent |= max(solution[now.slack], solution[now.slack + 1]) > _URGENT
-        if 0 < k < _URGENT_STEPS:
+        if k and horizons[0].stages[k].time < NEAR_FUTURE:
             urgent |= solution[now.a] < -settings[0].limits.braking - 0.1
     return urgent

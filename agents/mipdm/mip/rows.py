@@ -12,6 +12,7 @@ from ..kernels import kernel
 
 Terms = tuple[tuple[float, int], ...]  # each is a coefficient and a column
 _TOLERANCE = 1e-7
+LARGEST = 1e4  # the bound of a variable that only has a price
 
 
 class Writer(Struct):

@@ -3,10 +3,12 @@
 import math
 
 from mipdm_gym.jit.records import Array
-from mipdm_gym.scene import FAR, Kind, SceneRecord, SceneUser
+from mipdm_gym.scene import Kind
 
 from ..boxes import AHEAD, BEHIND, LEFT, RIGHT, Box, Boxes, clip_window, span_road, time_of
-from ..horizon import Stage
+from ..constants import DELIBERATE_BRAKING, FAR_OFF, PULLING_AWAY, RESOLUTION
+from ..estimate import Estimate, User
+from ..horizon import Horizon, stages_of
 from ..kernels import kernel
 from ..motion import Motion, travel
 from ..settings import MipdmSettings
@@ -14,27 +16,25 @@ from .conflict import STRIDE, Conflict, Sample, line_before
 from .futures import futures, time_margin, travel_yielding
 from .hypotheses import Hypothesis, Model
 
-_TIME_RESOLUTION = 0.05  # s
-_CAN_STOP = 3.0  # m/s² with which a driver is trusted to stop for a red light, or to give way
-
 
 @kernel
 def predict_crossing(
-    scene: SceneRecord,
+    estimate: Estimate,
     hypothesis: Hypothesis,
     conflict: Conflict,
-    stages: Array[Stage],
+    horizon: Horizon,
     settings: MipdmSettings,
     emergency: bool,
     boxes: Boxes,
 ) -> None:
     """Fill `boxes` for the steps in which the user may be within `conflict`."""
-    first, last, user = conflict.samples[0], conflict.samples[-1], scene.users[hypothesis.user]
-    slow, fast = futures(scene, user.speed, user.acceleration, settings)
+    first, last, user = conflict.samples[0], conflict.samples[-1], estimate.users[hypothesis.user]
+    stages, lines = stages_of(horizon), estimate.road.lines
+    slow, fast = futures(estimate, user.speed, user.acceleration, settings)
     if settings.predicts_motion and first.crossing:
-        index = line_before(scene, 0.5 * (first.edge[BEHIND] + first.edge[AHEAD]))
-        has_lights = index >= 0 and scene.lines[index].closes < 0.5 * FAR
-        ours = index < 0 or not scene.lines[index].give_way
+        index = line_before(estimate, 0.5 * (first.edge[BEHIND] + first.edge[AHEAD]))
+        has_lights = index >= 0 and lines[index].has_light
+        ours = index < 0 or not lines[index].give_way
         if hypothesis.model == Model.PATH.value and hypothesis.priority:
             ours = hypothesis.priority < 0.0
         elif ours and has_lights and can_still_wait(user, first.distance):
@@ -43,16 +43,17 @@ def predict_crossing(
             fast = Motion(user.speed, user.acceleration, math.inf)
     if hypothesis.stop < first.distance + user.length and user.acceleration < 0.0:
         fast = Motion(user.speed, user.acceleration, math.inf)
-    enters, leaves, joins = math.inf, math.inf, math.inf
-    for tick in range(int(stages[-1].time / _TIME_RESOLUTION), -1, -1):
-        time = tick * _TIME_RESOLUTION
-        if _foremost(fast, time, settings, emergency) >= first.distance - STRIDE:
+    enters = leaves = joins = math.inf
+    for tick in range(int(2.0 * stages[-1].time / RESOLUTION) + 1):
+        time = 0.5 * tick * RESOLUTION
+        if time < enters and _foremost(fast, time, settings, emergency) >= first.distance - STRIDE:
             enters = time
-        if travel(slow, time)[0] > last.distance + STRIDE and not conflict.joins:
-            leaves = time
-        if travel(fast, time)[0] >= last.distance:
+        if time < joins and travel(fast, time)[0] >= last.distance:
             joins = time
-    seen_at = max(settings.margins.follower_reaction, joins + 1.0)
+        if joins <= time and (conflict.joins or travel(slow, time)[0] > last.distance + STRIDE):
+            leaves = math.inf if conflict.joins else time
+            break
+    seen_at = max(settings.margins.follower_reaction, joins + settings.fail_safe.follower_reaction)
     for step in range(len(boxes)):
         box = boxes[step]
         clip_window(box, stages[step].time, stages[step + 1].time, enters, leaves)
@@ -81,10 +82,10 @@ def _foremost(fast: Motion, time: float, settings: MipdmSettings, emergency: boo
 
 
 @kernel
-def can_still_wait(user: SceneUser, distance: float) -> bool:
+def can_still_wait(user: User, distance: float) -> bool:
     """Whether a vehicle is able to stop before a conflict `distance` ahead, and seems willing."""
-    able = user.speed**2 < 2.0 * _CAN_STOP * (distance - STRIDE)
-    willing = user.acceleration < 0.3 or distance > 30.0
+    able = user.speed**2 < 2.0 * DELIBERATE_BRAKING * (distance - STRIDE)
+    willing = user.acceleration < PULLING_AWAY or distance > FAR_OFF
     return user.kind != Kind.PEDESTRIAN.value and able and willing
 
 

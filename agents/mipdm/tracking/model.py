@@ -8,9 +8,9 @@ import numpy as np
 
 from mipdm_gym.vehicle import Vehicle
 
-from ..bicycle import HEADING, SPEED, STATES, WHEELS, X, Y, integrate
 from ..settings import TrackerSettings
 from . import reference as ref
+from .bicycle import HEADING, SPEED, STATES, WHEELS, X, Y, integrate
 
 # A node holds the six states, then these.
 ACCELERATION, RATE, SLACK, NODE = range(STATES, STATES + 4)

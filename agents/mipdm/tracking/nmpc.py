@@ -7,23 +7,19 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
-from mipdm_gym.road import wrap_angle
 from mipdm_gym.solver import Miqp, Solver, Status
 from mipdm_gym.vehicle import Vehicle
 
-from ..bicycle import COMMAND, HEADING, SPEED, WHEELS, Bound, X, Y
 from ..settings import TrackerSettings
 from . import model
 from . import reference as ref
+from .bicycle import COMMAND, HEADING, SPEED, WHEELS, Bound, X, Y
 from .model import ACCELERATION, NODE, RATE, SLACK
-from .nodes import bound_change, limit_acceleration, pin_start, shift_nodes
+from .nodes import bound_change, limit_acceleration, pin_start
 
-_GAP = 1e-3
 _COST_FLOOR = 0.05  # keeps the relative gap from asking for digits when there is nothing to gain
 _FIRST_ITERATIONS = 3
 _URGENT_SMOOTHNESS = 0.2  # the root of the share that is left of the weights on jerk
-_PURSUIT_TIME = 0.8  # s
-_PURSUIT_DISTANCE = 4.0  # m
 
 
 class _Limits(NamedTuple):
@@ -38,7 +34,7 @@ class Nmpc:
     """The owner fills `reference` before each step. `nodes` is the prediction at `times`."""
 
     def __init__(self, vehicle: Vehicle, dt: float, settings: TrackerSettings) -> None:
-        self._vehicle, self.times = vehicle, model.node_times(dt, settings)
+        self.times = model.node_times(dt, settings)
         count = len(self.times)
         self._shift = int(
             np.allclose(np.diff(self.times), dt)
@@ -61,7 +57,7 @@ class Nmpc:
         )
         # Presolve finds nothing to remove here.
         presolve = ("propagation", "redundant_rows", "dual_fixing", "strengthening")
-        self._solver = Solver(problem, gap=_GAP, **dict.fromkeys(presolve, False))
+        self._solver = Solver(problem, gap=1e-3, **dict.fromkeys(presolve, False))
         # The hard bounds on the nodes themselves.
         self.upper = np.full((count, NODE), np.inf)
         self.upper[:, COMMAND] = vehicle.max_steering
@@ -99,15 +95,15 @@ class Nmpc:
         acceleration: float,
         urgent: bool,
         haste: bool = False,
+        is_guide: bool = True,
     ) -> tuple[float, float] | None:
         """The acceleration and the steering command, or None if the QP failed.
 
         `acceleration` is the present one. `urgent` lifts the comfort limits on braking and
-        steering, and `haste` lifts them all.
+        steering, and `haste` lifts them all. `is_guide` tells whether `nodes`, which the owner has
+        moved on to the present, can start the iteration.
         """
-        nodes = self.nodes
-        # Called even when cold, so that the first step loads every kernel.
-        warm = shift_nodes(nodes, self.times, self.reference, state) and self._warm
+        nodes, warm = self.nodes, is_guide and self._warm
         if not warm:
             self._start_on_reference(state)
         pin_start(nodes, self.lower, self.upper, state)
@@ -139,20 +135,6 @@ class Nmpc:
             return False
         nodes += result.x
         return True
-
-    def pursue(self, state: np.ndarray, offset: float) -> tuple[float, float]:
-        """Pure pursuit of the reference, for a step on which the QP failed."""
-        vehicle = self._vehicle
-        node = 1 + int(abs(self.times[1:] - _PURSUIT_TIME).argmin())
-        target = self.reference[node]
-        heading = target[ref.REFERENCE_HEADING]
-        dx = target[ref.REFERENCE_X] + _PURSUIT_DISTANCE * np.cos(heading) - state[X]
-        dy = target[ref.REFERENCE_Y] + _PURSUIT_DISTANCE * np.sin(heading) - state[Y]
-        bearing = wrap_angle(np.arctan2(dy, dx) - state[HEADING])
-        curvature = 2.0 * np.sin(bearing) / max(np.hypot(dx, dy), 1.0)
-        lever = vehicle.wheelbase + vehicle.understeer * state[SPEED] ** 2
-        acceleration = (target[ref.REFERENCE_SPEED] - state[SPEED]) / self.times[node]
-        return acceleration, np.arctan(lever * curvature) - offset
 
     def _start_on_reference(self, state: np.ndarray) -> None:
         self.nodes[:] = 0.0

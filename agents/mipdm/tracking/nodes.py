@@ -2,33 +2,43 @@
 
 import numpy as np
 
-from ..bicycle import HEADING, STATES, X, Y
-from ..kernels import entries_of
+from ..constants import LOST
+from ..kernels import entries_of, kernel
+from .bicycle import HEADING, STATES, X, Y
 from .model import ACCELERATION, NODE
 from .reference import REFERENCE_X, REFERENCE_Y
 
 entry = entries_of("tracking")
 
 _LARGEST_CHANGE = 200.0  # of any variable in one iteration
-_LOST = 3.0  # m off the state and the reference, beyond which the last prediction is no guide
 
 
-@entry
+@kernel
 def shift_nodes(
-    nodes: np.ndarray, times: np.ndarray, reference: np.ndarray, state: np.ndarray
+    nodes: np.ndarray, times: np.ndarray, elapsed: float, reference: np.ndarray, state: np.ndarray
 ) -> bool:
-    """Move the prediction on by its first step. Returns False if it is no guide any more."""
-    moved = abs(nodes[1, X] - state[X]) + abs(nodes[1, Y] - state[Y])
-    moved += abs(nodes[1, HEADING] - state[HEADING])
-    share = times[1] / (times[-1] - times[-2])
-    onward = (share * (nodes[-1, X] - nodes[-2, X]), share * (nodes[-1, Y] - nodes[-2, Y]))
-    for k in range(len(nodes) - 1):
-        for j in range(NODE if k + 2 < len(nodes) else STATES):  # the last node has no inputs
-            nodes[k, j] += (share if k else 1.0) * (nodes[k + 1, j] - nodes[k, j])
-    nodes[-1, X], nodes[-1, Y] = nodes[-1, X] + onward[0], nodes[-1, Y] + onward[1]
+    """Move the prediction on by `elapsed`. Returns False if it is no guide any more."""
+    last, later = len(nodes) - 1, 1
+    if elapsed >= times[last]:
+        return False
+    onward = elapsed / (times[last] - times[last - 1])
+    end_x = nodes[last, X] + onward * (nodes[last, X] - nodes[last - 1, X])
+    end_y = nodes[last, Y] + onward * (nodes[last, Y] - nodes[last - 1, Y])
+    for k in range(last):
+        while later < last and times[later] <= times[k] + elapsed:
+            later += 1
+        share = min(
+            (times[k] + elapsed - times[later - 1]) / (times[later] - times[later - 1]), 1.0
+        )
+        for j in range(NODE):
+            towards = later if later < last or j < STATES else last - 1  # it has no inputs
+            nodes[k, j] = nodes[later - 1, j] + share * (nodes[towards, j] - nodes[later - 1, j])
+    nodes[last, X], nodes[last, Y] = end_x, end_y
+    moved = abs(nodes[0, X] - state[X]) + abs(nodes[0, Y] - state[Y])
+    moved += abs(nodes[0, HEADING] - state[HEADING])
     # From a prediction far off a new plan, an ellipse would push the wrong way.
     end, aim = nodes[-1], reference[-1]
-    return moved + abs(end[X] - aim[REFERENCE_X]) + abs(end[Y] - aim[REFERENCE_Y]) < _LOST
+    return moved + abs(end[X] - aim[REFERENCE_X]) + abs(end[Y] - aim[REFERENCE_Y]) < LOST
 
 
 @entry

@@ -1,94 +1,101 @@
 """Follows a trajectory with the NMPC, holds the brakes at a stop, and never touches what stands."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from mipdm_gym.vehicle import Vehicle
 
-from ..estimation import Estimate
+from ..decision import Decision
+from ..fail_safe.rollout import steer_for
 from ..kernels import entries_of
+from ..prediction import Hypotheses
 from ..settings import MipdmSettings
 from ..trajectory import Trajectory
-from . import contact
+from .bicycle import COMMAND, HEADING, SPEED, STATES, WHEELS, X, Y
 from .corridor import fill_corridors
 from .nmpc import Nmpc
-from .reference import REFERENCE_SPEED, fill_reference
+from .nodes import shift_nodes
+from .pedals import command_for
+from .reference import REFERENCE_SPEED, fill_ellipses, fill_reference
 
-entry = entries_of("estimation", "tracking")
-
-_HOLD_SPEED = 0.12  # m/s; when the plan and the vehicle are both slower, the brakes hold it
-_HOLD_BRAKING = 0.3  # m/s²
-_HOLD_TIME = 0.4  # s
+entry = entries_of("prediction/hypotheses.py", "fail_safe/rollout.py", "tracking")
 
 
 class Controls(NamedTuple):
     acceleration: float  # m/s²
     steering: float  # rad
-    by_pursuit: bool  # the NMPC's QP failed, so pure pursuit gave them
+    has_failed: bool  # the NMPC's QP did, so proportional controllers gave them
 
 
 class Tracker:
     def __init__(self, vehicle: Vehicle, dt: float, settings: MipdmSettings) -> None:
-        self._given = (vehicle.record(), settings.record(), settings.tracker.max_path_error)
-        self.nmpc = Nmpc(vehicle, dt, settings.tracker)
+        self.nmpc = nmpc = Nmpc(vehicle, dt, settings.tracker)
+        self._given = (vehicle.record(), settings.record(), nmpc.times, nmpc.reference, nmpc.nodes)
+        self._path_error, self._state = settings.tracker.max_path_error, np.zeros(STATES)
 
     def reset(self) -> None:
         self.nmpc.reset()
 
-    def track(
-        self, estimate: Estimate, trajectory: Trajectory, urgent: bool, haste: bool
-    ) -> Controls:
-        """`urgent` lifts the comfort limits on braking and steering, and `haste` lifts them all."""
-        nmpc, state, offset = self.nmpc, estimate.bicycle, estimate.steering_offset
-        present = _fill_reference(
-            trajectory, estimate, *self._given, nmpc.times, nmpc.nodes, nmpc.reference
+    def track(self, estimates: np.ndarray, hypotheses: Hypotheses, decision: Decision) -> Controls:
+        plan, state = decision.trajectory, self._state
+        offset, acceleration, is_guide = _prepare(
+            estimates, hypotheses, plan, decision.kerb, self._path_error, *self._given, state
         )
-        solved = nmpc.step(state, offset, present, urgent, haste)
-        acceleration, steering = solved or nmpc.pursue(state, offset)
-        acceleration = _apply_brakes(
-            acceleration, estimate.scenes, self._given[0], nmpc.times, nmpc.reference, nmpc.nodes
-        )
-        return Controls(acceleration, steering, solved is None)
+        haste = decision.haste or decision.fallback == "clear"
+        solved = self.nmpc.step(state, offset, acceleration, decision.urgent, haste, is_guide)
+        controls = _finish(estimates, plan, solved or (math.nan, math.nan), *self._given)
+        return Controls(*controls, solved is None)
 
 
 @entry
-def _fill_reference(
-    trajectory: Trajectory,
-    estimate: Estimate,
+def _prepare(
+    estimates: np.ndarray,
+    hypotheses: Hypotheses,
+    plan: Trajectory,
+    kerb: float,
+    path_error: float,
     vehicles: np.ndarray,
     settings: np.ndarray,
-    path_error: float,
     times: np.ndarray,
-    nodes: np.ndarray,
     reference: np.ndarray,
-) -> float:
-    """Returns the present acceleration."""
-    fill_reference(
-        trajectory, estimate, vehicles[0], times, settings[0].limits.speed_reserve, reference
-    )
-    fill_corridors(estimate, vehicles[0], settings[0], path_error, times, nodes, reference)
-    return estimate.scenes[0].ego.acceleration
+    nodes: np.ndarray,
+    state: np.ndarray,
+) -> tuple[float, float, bool]:
+    """Fill `state` and `reference`, and move `nodes` on.
+
+    Returns the steering offset, the present acceleration, and whether the nodes are still a guide.
+    """
+    estimate, vehicle = estimates[0], vehicles[0]
+    now, lock = estimate.state, vehicle.max_steering
+    state[X], state[Y], state[HEADING], state[SPEED] = now.x, now.y, now.heading, now.speed
+    state[WHEELS], state[COMMAND] = now.wheels, min(max(estimate.steering, -lock), lock)
+    fill_reference(plan, estimate, vehicle, times, settings[0], reference)
+    fill_ellipses(estimate, hypotheses, vehicle, times, reference)
+    is_guide = shift_nodes(nodes, times, estimate.elapsed, reference, state)
+    fill_corridors(estimate, vehicle, kerb, path_error, nodes, reference)
+    return estimate.steering_offset, estimate.ego.acceleration, is_guide
 
 
 @entry
-def _apply_brakes(
-    acceleration: float,
-    scenes: np.ndarray,
+def _finish(
+    estimates: np.ndarray,
+    plan: Trajectory,
+    solved: tuple[float, float],
     vehicles: np.ndarray,
+    settings: np.ndarray,
     times: np.ndarray,
     reference: np.ndarray,
     nodes: np.ndarray,
-) -> float:
-    """The NMPC's acceleration, unless the vehicle should stand. The wheels may turn meanwhile."""
-    speed = scenes[0].ego.speed
-    dt, soon = times[1], 1
-    while soon + 1 < len(times) and times[soon] < _HOLD_TIME - 0.5 * dt:
-        soon += 1
-    if contact.would_touch(scenes[0], vehicles[0], nodes):
-        braking = contact.BRAKING
-    elif max(speed, reference[soon, REFERENCE_SPEED]) < _HOLD_SPEED:
-        braking = _HOLD_BRAKING
-    else:
-        return acceleration
-    return min(acceleration, max(-speed / dt, -braking)) if speed else 0.0
+) -> tuple[float, float]:
+    """The command for the NMPC's controls. Where they are NaN, the steering law takes over."""
+    estimate, vehicle, (acceleration, steering) = estimates[0], vehicles[0], solved
+    if math.isnan(acceleration + steering):
+        ego, middle = estimate.ego, len(times) // 2
+        acceleration = (reference[middle, REFERENCE_SPEED] - estimate.state.speed) / times[middle]
+        place = (ego.s, ego.n, ego.heading)
+        steering = steer_for(estimate, vehicle, plan, math.nan, estimate.state, place)[0]
+        steering -= estimate.steering_offset
+    given = (estimate, vehicle, settings[0], times, reference, nodes)
+    return command_for(acceleration, *given), steering

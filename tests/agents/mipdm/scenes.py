@@ -13,19 +13,22 @@ WIDTH = 3.5
 CAR = Vehicle()
 
 
-def make_agent(name="mipdm", vehicle=CAR, dt=0.1, **settings):
+def make_agent(name="mipdm", vehicle=CAR, dt=0.1, occlusion=False, **settings):
+    interface = SimpleNamespace(occlusion=occlusion)
     env = SimpleNamespace(
         observation_space=observation_space(),
         action_space=action_space(),
-        unwrapped=SimpleNamespace(dt=dt, vehicle=vehicle),
+        unwrapped=SimpleNamespace(dt=dt, vehicle=vehicle, interface=interface),
     )
     return mipdm_gym.make_agent(name, env, **settings)
 
 
-def observe(speed, lanes=1, limit=None, n=0.0, users=(), zones=(), lines=(), goal=(), time=0.0):
+def observe(
+    speed, lanes=1, limit=None, n=0.0, users=(), zones=(), lines=(), goal=(), time=0.0, right=None
+):
     """The ego vehicle is at s = 0. Users, zones, lines and the goal are dicts of their fields."""
     line = sampled_line([0.0, 1.0], [0.0, 0.0], [0.0, 0.0], 1.0)
-    line.points["right"], line.points["left"] = -WIDTH / 2, (lanes - 0.5) * WIDTH
+    line.points["right"], line.points["left"] = right or -WIDTH / 2, (lanes - 0.5) * WIDTH
     scene = Scene()
     record = scene.records[0]
     _fill(record["ego"], scale=1.0, time=time, y=n, speed=speed, lane_width=WIDTH)

@@ -6,9 +6,9 @@ import pytest
 
 import mipdm_gym
 from mipdm_gym import Scene
-from mipdm_gym.agents.mipdm.bicycle import SPEED, X, Y
 from mipdm_gym.agents.mipdm.tracking import model
 from mipdm_gym.agents.mipdm.tracking import reference as ref
+from mipdm_gym.agents.mipdm.tracking.bicycle import SPEED, X, Y
 from mipdm_gym.agents.mipdm.tracking.nmpc import _COST_FLOOR, Nmpc
 from tests.agents.mipdm.scenes import CAR, make_agent, observe
 
@@ -83,7 +83,7 @@ def test_an_ellipse_pushes_the_prediction_off_the_reference():
     assert (((x - 14.0) / 5.5) ** 2 + ((y + 1.7) / 2.1) ** 2).min() > 0.99 and y.max() > 0.35
 
 
-def test_when_the_qp_fails_pure_pursuit_drives_and_it_is_counted(monkeypatch):
+def test_when_the_qp_fails_the_steering_law_drives_and_it_is_counted(monkeypatch):
     monkeypatch.setattr(Nmpc, "iterate", lambda *_: False)
     env = mipdm_gym.make_env("right-turn", randomize=False)
     agent, observation, done = mipdm_gym.make_agent("mipdm", env), env.reset(seed=0)[0], False

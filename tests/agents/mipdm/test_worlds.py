@@ -43,7 +43,7 @@ def test_planners_share_a_town(script):
 
 def test_the_likeliest_way_is_usually_the_one_that_a_driver_takes():
     """Where two ways of one road user part, the truth 3 s later is nearer to the heavier one."""
-    env = mipdm_gym.make_env("town", observation="map", density=15).unwrapped
+    env = mipdm_gym.make_env("town", observation="full", density=15).unwrapped
     agent, right = mipdm_gym.make_agent("mipdm", env), []
     for seed in range(3):
         observation, info = env.reset(seed=seed)
@@ -58,9 +58,15 @@ def test_the_likeliest_way_is_usually_the_one_that_a_driver_takes():
                     if np.ptp(misses) > 3.0 and np.ptp(weights) > 0.3:
                         right.append(misses[np.argmax(weights)] < min(misses) + 1.0)
             if step % 10 == 0:
-                table, size = agent._controller.hypotheses
-                ways, ids = table[:size].copy(), env.ids()[env.observed()]
-                pending[step + 30] = {body: ways[ways["user"] == k] for k, body in enumerate(ids)}
+                controller = agent._planner.controller
+                (table, size), users = (
+                    controller.hypotheses,
+                    controller.estimator.estimates["users"][0],
+                )
+                ways, seen = table[:size].copy(), mipdm_gym.Scene.from_observation(observation).ids
+                ids = dict(zip(seen, env.ids()[env.observed()], strict=False))
+                owners = np.array([ids.get(key, -1) for key in users["id"][ways["user"]]])
+                pending[step + 30] = {body: ways[owners == body] for body in ids.values()}
             observation, *_, info = env.step(action)
             if "outcome" in info:
                 break
@@ -68,5 +74,5 @@ def test_the_likeliest_way_is_usually_the_one_that_a_driver_takes():
 
 
 def distance_to(hypothesis, place):
-    poses = hypothesis["poses"]
+    poses = hypothesis["poses"][: max(hypothesis["count"], 1)]
     return np.hypot(poses["x"] - place[0], poses["y"] - place[1]).min()

@@ -1,4 +1,4 @@
-"""The six-state bicycle of the paper's equation (31), for the tracker and the estimator."""
+"""The six-state bicycle of the paper's equation (31), as CasADi expressions for the NMPC."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -8,8 +8,7 @@ import numpy as np
 
 from mipdm_gym.vehicle import GRAVITY, Vehicle
 
-X, Y, HEADING, WHEELS, SPEED, COMMAND = range(6)
-STATES = 6
+X, Y, HEADING, WHEELS, SPEED, COMMAND, STATES = range(7)
 
 
 def curvature(vehicle: Vehicle, state: ca.SX) -> tuple[ca.SX, ca.SX]:
