@@ -14,6 +14,7 @@ from .learning import record, train
 from .play import play
 from .report import report
 from .scenarios import check, list_all
+from .solve import solve
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -29,6 +30,7 @@ app.command()(train)
 app.command()(record)
 app.command("list")(list_all)
 app.command()(check)
+app.command()(solve)
 
 
 def _show_version(asked: bool) -> None:

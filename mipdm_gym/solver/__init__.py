@@ -2,8 +2,8 @@
 
 from .miocp import Miocp, Stage
 from .problem import Miqp
-from .result import Result, Status
+from .result import Progress, Result, Status
 from .settings import Settings
 from .solver import Solver, solve
 
-__all__ = ["Miocp", "Miqp", "Result", "Settings", "Solver", "Stage", "Status", "solve"]
+__all__ = ["Miocp", "Miqp", "Progress", "Result", "Settings", "Solver", "Stage", "Status", "solve"]

@@ -20,8 +20,10 @@ from .tree import NONE
 
 SAFETY = 1.01
 """The radii are this much too large, for the rounding in the inverse."""
+ROUNDING_SHARE = 1e-3
+"""That also covers rounding in G of up to this share of it. With more, nothing is fixed."""
 WORST_CONDITION = 1e12
-"""Beyond this that rounding could be larger, and the ellipsoid is not used."""
+"""Beyond this the rounding in the inverse could be larger, and nothing is fixed."""
 STIFFNESS = 1e6
 """The largest weight of a row, in gaps for each squared unit."""
 OFFSET_SHARE = 1e-4
@@ -43,7 +45,7 @@ def _find_radii(it: Iterate, cutoff: float) -> float:
     for j in range(n):
         slope = it.reduced_cost[j]
         gap += slope * (it.value[j] - (qp.box.lb[j] if slope > 0.0 else qp.box.ub[j]))
-    if not 0.0 < gap < inf:
+    if not it.rounding < ROUNDING_SHARE * gap < inf:
         return inf
     offset = _weigh_terms(it, gap)
     if factorise(factor, qp) > 0 or not invert_diagonal(factor, it.radius) < WORST_CONDITION:

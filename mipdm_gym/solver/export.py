@@ -25,6 +25,7 @@ from . import state
 from .search import RESUME, run
 from .settings import LARGEST_COUNT
 from .state import Search
+from .triples import standard_triple
 from .workspace import SEARCH
 
 _NUMBERS = ("P", "q", "A", "lower", "upper", "lb", "ub")
@@ -39,7 +40,7 @@ def export(search: Search, folder: str | os.PathLike[str], target: str | None, n
     """`search` has never been run, and holds the settings and the problem's numbers."""
     if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name)):
         raise ValueError(f"name must be an identifier in C, not {name!r}")
-    machine = target_machine(target)
+    machine = target_machine(standard_triple(target))
     writer = _Writer(search, name)
     facts = _facts(search, name) | {"target": machine.triple}
     contents = {

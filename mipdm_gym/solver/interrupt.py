@@ -1,7 +1,7 @@
 """Lets the caller stop a solve, for a time limit or for Ctrl-C."""
 
 import ctypes
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from time import perf_counter
 
 from ..jit.decorators import kernel
@@ -35,8 +35,10 @@ NEXT = ctypes.cast(_next, ctypes.c_void_p).value or 0
 """Python's `next` as such a function. Its context is the `id` of a `watch`."""
 
 
-def watch(deadline: float, raised: list[BaseException]) -> Generator[int, None, None]:
-    """Yield whether to stop. What a signal handler raises meanwhile is put into `raised`.
+def watch(
+    deadline: float, raised: list[BaseException], report: Callable[[], None] | None
+) -> Generator[int, None, None]:
+    """Yield whether to stop. What `report` or a signal handler raises is put into `raised`.
 
     No exception can pass through a kernel. A function could be interrupted before it reached its
     `try`, but a generator that has been started is always inside it.
@@ -45,6 +47,8 @@ def watch(deadline: float, raised: list[BaseException]) -> Generator[int, None, 
         stop = False
         while not stop:
             yield 0
+            if report:
+                report()
             stop = perf_counter() >= deadline
         yield 1
     except GeneratorExit:

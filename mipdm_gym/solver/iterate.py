@@ -1,4 +1,4 @@
-"""The interior-point method's iterate, its residuals, and what its multipliers prove.
+"""The interior-point method's iterate and its residuals.
 
 A *quantity* is a variable or, after those, a row's activity. A *side* is one finite limit of a
 quantity that is not an equality. A multiplier is positive at an upper limit.
@@ -9,17 +9,7 @@ from math import inf, sqrt
 from ..jit.decorators import kernel
 from ..jit.structs import Floats, Ints, Struct, sized, vectorised
 from .factor import Factor
-from .model import ROUNDING, Model, add_transposed, clamp, fill
-
-EPSILON = 1e-16
-DUAL_TOLERANCE = 1e-9
-"""Towards a missing bound, a reduced cost counts as zero below this share of the cost scale."""
-FAR = 1e3
-"""A bound this many times a variable's size away counts as missing for that purpose."""
-FARKAS_REACH = 1e7
-"""Infeasibility is proved out to this many times a variable's size, where it has no bound."""
-FARKAS_MARGIN = 0.05
-"""The share of the rows' tolerances by which a proof of infeasibility must hold."""
+from .model import Model, add_transposed, fill
 
 
 class Iterate(Struct):
@@ -31,6 +21,8 @@ class Iterate(Struct):
     equalities: int
     cost_unit: float
     """The objective's typical change when a variable moves by its unit."""
+    plain_cost_unit: float
+    """The same without equilibration, which can give a variable the unit of its big-M."""
     regularisation: float
     """How far a row gives way for a unit change of its multiplier in one step."""
     proximity: float
@@ -43,6 +35,8 @@ class Iterate(Struct):
     """The largest primal residual, in units."""
     residual_cost: float
     """What the primal residuals are worth in the objective, at the present multipliers."""
+    rounding: float
+    """What the last dual bound took off for rounding."""
     value: Floats = sized("quantities")
     dual: Floats = sized("quantities")
     unit: Floats = sized("quantities")
@@ -57,6 +51,8 @@ class Iterate(Struct):
     """The Hessian's diagonal entry, for a variable that it couples to no other; else zero."""
     diagonal: Floats = sized("variables")
     """That entry for every variable."""
+    extent: Floats = sized("variables")
+    """The size of the values at which a certificate evaluates each variable's terms."""
     right_side: Floats = sized("pivots")
     radius: Floats = sized("pivots")
     row_work: Floats = sized("rows")
@@ -126,6 +122,8 @@ def equilibrate(it: Iterate, passes: int) -> None:
         total += sqrt(size * unit[j])
         count += size > 0.0
     it.cost_unit = (total / count) ** 2 if count else 1.0
+    if passes == 0:
+        it.plain_cost_unit = it.cost_unit
 
 
 @kernel
@@ -180,63 +178,3 @@ def evaluate(it: Iterate) -> None:
     add_transposed(qp.rows, qp.m, it.row_work, it.reduced_cost)
     it.objective, it.infeasibility, it.residual_cost = objective, infeasibility, cost
     it.mu = products / max(it.active, 1)
-
-
-@kernel
-def dual_bound(it: Iterate) -> float:
-    """A lower bound on the optimum, from any iterate.
-
-    It is the least value over the box of the Lagrangian's tangent plane, to which a variable
-    that the Hessian couples to no other adds its own curvature. After a step far out of the box,
-    huge terms cancel in that sum, so what their rounding may be worth is taken off.
-    """
-    qp = it.qp
-    n, bound, terms = qp.n, it.objective, 0.0
-    for i in range(qp.m):
-        y = it.dual[n + i]
-        if y != 0.0:
-            bound += y * (it.value[n + i] - (qp.upper[i] if y > 0.0 else qp.lower[i]))
-            bound -= EPSILON * abs(y * it.value[n + i])  # what the activity's rounding is worth
-            terms += abs(y) * it.unit[n + i] * it.infeasibility
-    for j in range(n):
-        slope, x = it.reduced_cost[j], it.value[j]
-        terms += (abs(qp.q[j]) + abs(slope) + it.diagonal[j] * abs(x)) * abs(x)
-        if it.curvature[j] > 0.0:
-            move = clamp(-slope / it.curvature[j], qp.box.lb[j] - x, qp.box.ub[j] - x)
-            bound += (slope + 0.5 * it.curvature[j] * move) * move
-            continue
-        distance = x - qp.box.lb[j] if slope > 0.0 else qp.box.ub[j] - x
-        size = abs(x) + it.unit[j]
-        if distance > FAR * size:
-            scale = it.cost_unit / it.unit[j] + abs(it.gradient[j])
-            # Far enough out along a ray, rounding can wipe the slope out.
-            slope = abs(slope) + EPSILON * it.diagonal[j] * abs(x)
-            if slope <= DUAL_TOLERANCE * scale:
-                distance = size
-        bound -= abs(slope) * distance
-    return bound - ROUNDING * terms
-
-
-@kernel
-def proves_infeasible(it: Iterate, multipliers: Floats) -> bool:
-    """Farkas: whether the rows, weighted by `multipliers`, add up to one that the box violates."""
-    qp = it.qp
-    n, excess = qp.n, 0.0
-    for i in range(qp.m):
-        y = multipliers[n + i]
-        limit = qp.upper[i] if y > 0.0 else qp.lower[i]
-        if abs(limit) == inf:
-            y = limit = 0.0
-        it.row_work[i] = y
-        excess -= y * limit + FARKAS_MARGIN * abs(y) * (qp.tolerance[i] + 1e-12 * abs(limit))
-    for j in range(n):
-        it.right_side[j] = 0.0
-    add_transposed(qp.rows, qp.m, it.row_work, it.right_side)
-    for j in range(n):
-        slope = it.right_side[j]
-        end = qp.box.lb[j] if slope > 0.0 else qp.box.ub[j]
-        if abs(end) == inf:
-            excess -= abs(slope) * FARKAS_REACH * (abs(it.value[j]) + it.unit[j])
-        else:
-            excess += slope * end - 1e-14 * abs(slope * end)
-    return excess > 0.0

@@ -15,6 +15,8 @@ FEASIBILITY = 1e-6
 """What a row of a solution may be violated by, if its coefficients are of ordinary size."""
 NEGLIGIBLE = 5e-15
 """A coefficient below this share of its row's largest may be mere rounding."""
+LARGEST_WHOLE = 2.0**53
+"""From here on every float is whole, whatever number it was rounded from."""
 EMPTY_ROW_SCALE = 1e-6
 """A row with no entries shows no scale, so its limits may miss zero only by rounding."""
 
@@ -63,7 +65,8 @@ def load_rows(source: Source, model: Model) -> bool:
             rows.value[count] = source.A[p]
             count += source.A[p] != 0.0
         rows.start[m + 1] = count
-        source.tolerance[i] = FEASIBILITY * _row_scale(model, m)
+        through_zero = (lower == 0.0 or lower == -inf) and (upper == 0.0 or upper == inf)
+        source.tolerance[i] = FEASIBILITY * _row_scale(model, m, through_zero)
         model.tolerance[m] = WORKING_SHARE * source.tolerance[i]
         if lower > upper + model.tolerance[m]:
             return False
@@ -74,27 +77,30 @@ def load_rows(source: Source, model: Model) -> bool:
 
 
 @inline
-def _row_scale(model: Model, i: int) -> float:
+def _row_scale(model: Model, i: int, through_zero: bool) -> float:
     """1 for an ordinary row. One of tiny or huge terms is held to a tolerance of its own scale.
 
     The largest continuous term sets that scale, or else the smallest integer one: never a big-M.
+    A continuous term that is negligible beside the others is taken for rounding, except in
+    x <= M z, where there is nothing to round.
     """
     rows, box = model.rows, model.box
-    largest, smallest, free, fixed = 0.0, inf, 0.0, 0.0
+    largest, smallest, free, fixed, integers = 0.0, inf, 0.0, 0.0, 0
     for p in range(rows.start[i], rows.start[i + 1]):
         j = rows.index[p]
         size = abs(rows.value[p]) * model.unit[j]
         if 1.0 <= size <= 1e3 and model.unit[j] == 1.0 and not model.integer[j]:
             return 1.0
         largest, smallest = max(largest, size), min(smallest, size)
+        integers += model.integer[j]
         size = 0.0 if model.integer[j] else size * caution(model.unit[j])
         free, fixed = max(free, size if box.lb[j] < box.ub[j] else 0.0), max(fixed, size)
     if fixed == 0.0:
         return _integer_row_scale(model, i, smallest, largest)
     scale = free if free > 0.0 else fixed
-    return min(
-        scale if scale > NEGLIGIBLE * CAUTION * largest else largest, max(1.0, 1e-3 * smallest)
-    )
+    if scale <= NEGLIGIBLE * CAUTION * largest and not (through_zero and integers == 1):
+        scale = largest
+    return min(scale, max(1.0, 1e-3 * smallest))
 
 
 @kernel
@@ -104,7 +110,7 @@ def _integer_row_scale(model: Model, i: int, smallest: float, largest: float) ->
         return EMPTY_ROW_SCALE
     rows, whole = model.rows, True
     for p in range(rows.start[i], rows.start[i + 1] if largest > 1e6 else 0):
-        whole &= rows.value[p] == np.rint(rows.value[p]) and largest < 1e15
+        whole &= rows.value[p] == np.rint(rows.value[p]) and largest < LARGEST_WHOLE
     scale = smallest if smallest > NEGLIGIBLE * largest else largest
     return min(scale, 1.0 if whole else max(1.0, 1e-7 * smallest))
 

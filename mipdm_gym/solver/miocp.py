@@ -61,10 +61,13 @@ class Miocp(Miqp):
             except ValueError as error:
                 raise ValueError(f"stage {i}: {error}") from None
         vectors = ("q", "lower", "upper", "lb", "ub", "integer")
+        joined: dict[str, Any] = {
+            name: np.concatenate([part[name] for part in parts]) for name in vectors
+        }
         super().__init__(
             P=sparse.block_diag([part["P"] for part in parts]),
             A=sparse.vstack([part["A"] for part in parts]),
-            **{name: np.concatenate([part[name] for part in parts]) for name in vectors},
+            **joined,
             constant=constant,
             stage=np.repeat(np.arange(len(stages)), np.diff(starts)),
         )

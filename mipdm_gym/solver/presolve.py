@@ -23,9 +23,14 @@ MAX_SWEEPS = 12
 LEAST_GAIN = 0.05
 """The share of a continuous variable's range that a new bound must cut to be worth following."""
 POINT_WIDTH = 1e-12
-"""A range this narrow, relative to its ends, is a point."""
+WIDEST_POINT = 1e-7
+"""A range this narrow, relative to its ends and to its variable's unit, is a point."""
 LARGEST_BOUND = 1e12
 """Propagation derives no bound beyond so many of a variable's units."""
+PARTIAL_SUM_SHARE = 0.125
+"""Each addition rounds by this share of `ROUNDING` times its result. In a long row that counts."""
+NOISE_REACH = 1e3
+"""The rounding in a coefficient counts for values of its integer up to this."""
 FINEST_DIVISOR = 1e-6
 """A common divisor below this share of a row's largest coefficient is taken for rounding."""
 
@@ -127,7 +132,7 @@ def _propagate_side(
             unbounded += 1
         else:
             room -= term
-            size += abs(term)
+            size += max(abs(term), PARTIAL_SUM_SHARE * abs(room))
             continuous += 0.0 if model.integer[j] else abs(term)
     tolerance = model.tolerance[i] + RELATIVE_TOLERANCE * continuous + ROUNDING * size
     if unbounded == 0:
@@ -145,7 +150,7 @@ def _propagate_side(
             bound = np.floor(base + (room + tolerance) / abs(a))
         else:
             bound = base + (room + ROUNDING * size) / abs(a)
-            if bound - near <= POINT_WIDTH * abs(base):
+            if bound - near <= min(POINT_WIDTH * abs(base), WIDEST_POINT * model.unit[j]):
                 bound = near
             elif far - bound < LEAST_GAIN * (far - base):
                 continue
@@ -187,7 +192,9 @@ def screen_rows(presolver: Presolver, model: Model, box: Box, drop_redundant: bo
             if free == 1 and (lower or upper):
                 if not _turn_into_bound(model, box, i, last):
                     return False
-                lower = upper = False
+                # Beside a big-M, an integer's bound may have been rounded out past the row.
+                if is_precise(model, i, size) or not model.integer[rows.index[last]]:
+                    lower = upper = False
         model.needs_lower[i], model.needs_upper[i] = lower, upper
         if lower or upper:
             for p in range(rows.start[i], rows.start[i + 1]):
@@ -223,17 +230,18 @@ def fix_dominated(presolver: Presolver, model: Model, box: Box) -> None:
         if box.lb[j] == box.ub[j] or not (down or up):
             continue
         least = most = model.q[j]  # the range of the gradient, without the variable's own term
-        curvature = 0.0
+        curvature = fall = rise = 0.0
         for p in range(hessian.start[j], hessian.start[j + 1]):
             k, value = hessian.index[p], hessian.value[p]
             if k == j:
                 curvature = value
             else:
-                least += min(value * box.lb[k], value * box.ub[k])
-                most += max(value * box.lb[k], value * box.ub[k])
-        if down and box.lb[j] > -inf and least + curvature * box.lb[j] >= 0.0:
+                at_lb, at_ub = value * box.lb[k], value * box.ub[k]
+                least, fall = least + min(at_lb, at_ub), fall + abs(min(at_lb, at_ub))
+                most, rise = most + max(at_lb, at_ub), rise + abs(max(at_lb, at_ub))
+        if down and box.lb[j] > -inf and least + curvature * box.lb[j] >= ROUNDING * fall:
             box.ub[j] = box.lb[j]
-        elif up and box.ub[j] < inf and most + curvature * box.ub[j] <= 0.0:
+        elif up and box.ub[j] < inf and most + curvature * box.ub[j] <= -ROUNDING * rise:
             box.lb[j] = box.ub[j]
         elif down and up and least == most and (curvature > 0.0 or least == 0.0):
             best = -least / curvature if curvature > 0.0 else 0.0
@@ -268,7 +276,7 @@ def strengthen_coefficients(presolver: Presolver, model: Model) -> None:
             term = _shrunk(model, p, excess) * worst[rows.index[p]]
             activity += term
             size += abs(term)
-        if ROUNDING * (size + excess) < model.tolerance[i]:
+        if is_precise(model, i, size + excess):
             for p in range(first, end):
                 rows.value[p] = _shrunk(model, p, excess)
             limit = activity - sign * excess
@@ -294,18 +302,18 @@ def round_integer_rows(model: Model) -> bool:
         if divisor == 0.0:
             continue
         # Each coefficient may differ from its multiple by rounding, which large values magnify.
-        slack = model.tolerance[i]
+        drift = 0.0
         for p in range(rows.start[i], rows.start[i + 1]):
             a, j = rows.value[p], rows.index[p]
             error = abs(a - divisor * np.rint(a / divisor))
-            if error > ROUNDING * abs(a):
-                slack += error * max(abs(model.box.lb[j]), abs(model.box.ub[j]))
-        lower, upper = model.lower[i], model.upper[i]
+            reach, noise = max(abs(model.box.lb[j]), abs(model.box.ub[j])), ROUNDING * abs(a)
+            drift += (error + noise) * (reach if error > noise else min(reach, NOISE_REACH))
+        lower, upper, slack = model.lower[i], model.upper[i], model.tolerance[i] + drift
         least = divisor * np.ceil((lower - slack - ROUNDING * abs(lower)) / divisor)
         most = divisor * np.floor((upper + slack + ROUNDING * abs(upper)) / divisor)
         if least > most:
             return False
-        if slack == model.tolerance[i] and lower < upper:
+        if is_precise(model, i, drift / ROUNDING) and lower < upper:
             model.lower[i], model.upper[i] = clamp(least, lower, upper), clamp(most, lower, upper)
     return True
 

@@ -1,6 +1,9 @@
 """The problem, as the user states it."""
 
 import copy
+import os
+from collections import Counter
+from collections.abc import Iterable
 from functools import cached_property
 from math import isfinite
 from typing import Any, NamedTuple, Self
@@ -12,6 +15,8 @@ from scipy.sparse.linalg import splu
 
 from ..jit.structs import Flags, Floats, Ints
 from . import validation
+from .mps_reader import read_mps
+from .mps_writer import write_mps
 from .validation import CONVEXITY, NOISE, SUSPECT, SYMMETRY
 
 NOT_CONVEX_MESSAGE = "P is not positive semidefinite, so the problem is not convex"
@@ -41,6 +46,8 @@ class Miqp:
     `P` (full, symmetric, positive semidefinite) and `A` may be dense or sparse. They are kept as
     CSR arrays, with any explicit zeros of a sparse input. What is left out is zero or unbounded.
     `stage` gives each variable's stage, in non-decreasing order, if the problem has stages.
+    `column_names` and `row_names` are optional, and distinct. `negated` says that the objective is
+    the negative of one to be maximised: it changes no solve, only how a file states the problem.
 
     The problem owns copies of its arguments. Their numbers may change between the solves of a
     `Solver`; the patterns of `P` and `A`, `integer` and `stage` may not.
@@ -56,6 +63,10 @@ class Miqp:
     integer: Flags
     constant: float
     stage: NDArray[np.int64] | None
+    # With these defaults, pickles from before there were such fields still load.
+    column_names: list[str] | None = None
+    row_names: list[str] | None = None
+    negated: bool = False
 
     def __init__(
         self,
@@ -69,6 +80,9 @@ class Miqp:
         integer: ArrayLike | None = None,
         constant: float = 0.0,
         stage: ArrayLike | None = None,
+        column_names: Iterable[str] | None = None,
+        row_names: Iterable[str] | None = None,
+        negated: bool = False,
     ) -> None:
         if q is None and P is None:
             raise ValueError("a problem needs P or q")
@@ -94,8 +108,27 @@ class Miqp:
             integer=as_mask("integer", integer, n),
             constant=constant if type(constant) is float else _as_constant(constant),
             stage=None if stage is None else _as_stages(stage, n),
+            column_names=_as_names("column_names", column_names, n),
+            row_names=_as_names("row_names", row_names, rows.shape[0]),
+            negated=bool(negated),
         )
         self._check()
+
+    @staticmethod
+    def read(path: str | os.PathLike[str]) -> "Miqp":
+        """Read an MPS or QPS file, plain or gzipped. A maximised objective comes back `negated`."""
+        arguments = read_mps(path)
+        try:
+            return Miqp(**arguments)
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write an MPS file, with any quadratic part. It is gzipped if its name ends in .gz."""
+        check_numbers(self)
+        for name in ("column_names", "row_names"):
+            setattr(self, name, getattr(self, name))  # The lists may have changed: check them.
+        write_mps(self, path)
 
     def _check(self) -> None:
         """Kernels pass a sound problem at once. SciPy finds the fault in any other."""
@@ -131,6 +164,9 @@ class Miqp:
         elif name in _VECTORS:
             vector = getattr(self, name)
             vector[:] = as_vector(name, value, len(vector), np.nan)
+        elif name in ("column_names", "row_names"):
+            count = len(self.q if name == "column_names" else self.lower)
+            vars(self)[name] = _as_names(name, value, count)
         elif value is not getattr(self, name):
             raise AttributeError(f"{name} cannot be replaced: make a new Miqp")
 
@@ -190,6 +226,22 @@ def as_mask(name: str, value: Any, length: int) -> Flags:
     if np.count_nonzero(mask != numbers):
         raise ValueError(f"{name} must be a mask of True and False, not a list of indices")
     return mask
+
+
+def _as_names(name: str, value: Any, length: int) -> list[str] | None:
+    if value is None:
+        return None
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        raise ValueError(f"{name} must be a list of strings, not {value!r}")
+    names = list(value)
+    if len(names) != length:
+        raise ValueError(f"{name} must hold {length} names, not {len(names)}")
+    for k, item in enumerate(names):
+        if not (isinstance(item, str) and item):
+            raise ValueError(f"{name}[{k}] must be a string that is not empty, not {item!r}")
+    if len(set(names)) < length:
+        raise ValueError(f"{name} holds {Counter(names).most_common(1)[0][0]!r} more than once")
+    return list(map(str, names))
 
 
 def _as_constant(value: Any) -> float:

@@ -4,16 +4,9 @@ from math import inf
 
 from ..jit.decorators import inline, kernel
 from ..jit.structs import SHARED, Floats, Struct, sized
+from .certificates import dual_bound, proves_infeasible
 from .interrupt import Interrupt, should_stop
-from .iterate import (
-    Iterate,
-    dual_bound,
-    equilibrate,
-    evaluate,
-    find_activities,
-    list_sides,
-    proves_infeasible,
-)
+from .iterate import Iterate, equilibrate, evaluate, find_activities, list_sides
 from .model import clamp, objective_at, satisfies_rows
 from .newton import activate, correct_and_step, factor_matrix, find_direction
 from .scaling import absolute_gap
@@ -223,7 +216,7 @@ def _check_termination(relaxation: Relaxation) -> int:
     it = relaxation.iterate
     if relaxation.age == 0 and it.qp.n > 0:
         return UNDECIDED
-    bound = dual_bound(it)
+    bound = dual_bound(it, relaxation.source.least_gap)
     if not (abs(it.objective) < inf and it.mu < inf and bound < inf):
         return STALLED
     relaxation.bound = bound = max(bound, relaxation.bound)

@@ -56,7 +56,7 @@ def _clear_results(search: Search) -> None:
     search.nodes = search.relaxation.iterations = search.interrupt.work = 0
     search.probed = search.has_solution = search.interrupt.requested = False
     search.objective = search.cutoff = search.closed_bound = search.dropped_bound = inf
-    search.allowed_gap = 0.0
+    search.allowed_gap, search.bound = 0.0, -inf
     clear(search.tree)
 
 

@@ -29,7 +29,8 @@ def find_units(source: Source) -> None:
     """Set each variable's unit to the size nearest to 1 of those that the problem suggests.
 
     A size is suggested by a bound, by the minimum of the variable's own cost, and by each other
-    term or limit of its rows and of its gradient.
+    term or limit of its rows and of its gradient. A large bound or a big-M may be far from tight,
+    so it stands for the variable's size only if nothing else does.
     """
     doubtful = 0
     for j in range(source.n):
@@ -44,6 +45,9 @@ def find_units(source: Source) -> None:
         for j in range(source.n):
             if source.unit[j] == 0.0:
                 _suggest_sizes_in_cost(source, j)
+            if done > 0 and source.size[j] == 0.0 and source.small[j] < inf:
+                source.size[j] = source.small[j]
+                unknown += 1  # Its neighbours have yet to hear of it.
             doubtful += source.unit[j] == 0.0
             unknown += source.unit[j] == 0.0 and source.size[j] == 0.0
         if doubtful == 0 or (unknown == 0 and done + 1 >= LEAST_PASSES):
@@ -56,8 +60,11 @@ def find_units(source: Source) -> None:
 
 @inline
 def _suggest(source: Source, j: int, small: float, large: float) -> None:
-    """Widen the range of sizes of a doubtful variable, whose unit is still 0."""
-    if source.size[j] == 0.0 and small < inf:
+    """Widen the range of sizes of a doubtful variable, whose unit is still 0.
+
+    A `large` of 0 says only that the variable is no larger than `small`.
+    """
+    if source.size[j] == 0.0 and small < inf and (large > 0.0 or small <= LARGEST_ORDINARY):
         source.size[j] = sqrt(small * max(small, large))
     small, large = min(small, source.small[j]), max(large, source.large[j])
     if small <= LARGEST_ORDINARY and max(small, large) >= SMALLEST_ORDINARY:
@@ -75,7 +82,11 @@ def _suggest_own_sizes(source: Source, j: int) -> None:
         return
     bound = max(lb if lb < INFINITE else 0.0, ub if ub < INFINITE else 0.0)
     if bound > 0.0:
-        _suggest(source, j, bound, bound)
+        may_be_loose = bound > LARGEST_ORDINARY and source.lb[j] < source.ub[j]
+        _suggest(source, j, bound, 0.0 if may_be_loose else bound)
+    nearest = max(source.lb[j], -source.ub[j])
+    if source.unit[j] == 0.0 and 0.0 < nearest < INFINITE:
+        _suggest(source, j, nearest, nearest)
     if source.lb[j] == source.ub[j]:
         source.unit[j] = 1.0  # A constant needs no unit, but it tells of its neighbours' sizes.
     elif max(lb, ub) < SMALLEST_ORDINARY:

@@ -80,7 +80,9 @@ def _probe_when_due(search: Search) -> bool:
 @kernel
 def _select_node(search: Search) -> int:
     plunge = search.objective == inf and search.nodes >= PLUNGE_AFTER
-    return take_node(search.tree, inf if plunge else PATIENCE)
+    node = take_node(search.tree, inf if plunge else PATIENCE)
+    search.bound = search.tree.bound[node]
+    return node
 
 
 @kernel
@@ -141,11 +143,24 @@ def _prune(search: Search, node: int) -> None:
     record_path(search, node)
 
 
+@entry
+def read_progress(address: int) -> tuple[float, float, int]:
+    """The objective, the bound and the nodes of a search that is asking whether to stop."""
+    search = open_search(address)
+    return search.objective, min(search.bound, _bound_of_other_nodes(search)), search.nodes
+
+
+@kernel
+def _bound_of_other_nodes(search: Search) -> float:
+    """What holds of the whole tree, apart from the node in hand."""
+    finished = min(search.objective, search.closed_bound, search.dropped_bound)
+    return min(finished, open_bound(search.tree))
+
+
 @kernel
 def _conclude(search: Search, stopped: int) -> int:
     search.iterations = search.relaxation.iterations
-    others = min(search.objective, search.closed_bound, open_bound(search.tree))
-    search.bound = min(others, search.dropped_bound)
+    search.bound = _bound_of_other_nodes(search)
     if search.bound == inf:
         return state.INFEASIBLE
     if search.objective - search.bound <= search.allowed_gap:

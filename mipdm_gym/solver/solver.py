@@ -1,8 +1,11 @@
 """The solver as Python sees it."""
 
 import os
+import sys
+import weakref
+from collections.abc import Callable
 from dataclasses import asdict
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from math import inf
 from numbers import Integral
 from time import perf_counter
@@ -13,16 +16,18 @@ from numpy.typing import ArrayLike
 
 from ..jit.layout import Words
 from . import state
+from .duals import PendingDuals
 from .export import export
 from .interrupt import NEXT, watch
 from .problem import NOT_CONVEX_MESSAGE, Miqp, as_vector, check_numbers, matrices
-from .result import Result, Status
-from .search import RESUME, run
+from .result import Progress, Result, Status
+from .search import RESUME, read_progress, run
 from .settings import LARGEST_COUNT, Settings, read_settings
 from .unbounded import diagnose
-from .workspace import SEARCH, allocate, read_result, write_problem
+from .workspace import SEARCH, allocate, read_numbers, read_result, write_problem
 
 _STATUS = {getattr(state, s.name): s for s in Status if s is not Status.UNBOUNDED}
+_Report = Callable[[], None] | None
 
 
 class Solver:
@@ -31,6 +36,9 @@ class Solver:
     The keywords are the fields of `Settings`. One thread at a time may use a solver. A deep copy
     or a pickle goes on exactly as the original would, with a copy of the problem.
     """
+
+    _pending: "weakref.ref[PendingDuals] | None" = None
+    """The duals of the last result, for as long as somebody holds it."""
 
     def __init__(self, problem: Miqp, **settings: Any) -> None:
         if not isinstance(problem, Miqp):
@@ -45,7 +53,16 @@ class Solver:
         self._problem, self._settings, self._search = problem, settings, search
         P, A = matrices(problem)
         self._values = P.data, A.data
+        self._pattern = P.indices, P.indptr, A.indices, A.indptr, problem.integer, problem.stage
         _load_kernels()
+
+    def __del__(self, is_finalizing: Callable[[], bool] = sys.is_finalizing) -> None:
+        if not is_finalizing():
+            self._detach_duals()  # A result should not keep the whole workspace alive.
+
+    def _detach_duals(self) -> None:
+        if self._pending and (pending := self._pending()):
+            pending.detach()
 
     @property
     def problem(self) -> Miqp:
@@ -70,11 +87,17 @@ class Solver:
         """Forget all earlier solves."""
         self._search.has_history = False
 
-    def solve(self, start: ArrayLike | None = None, shift: int = 0) -> Result:
+    def solve(
+        self,
+        start: ArrayLike | None = None,
+        shift: int = 0,
+        progress: Callable[[Progress], object] | None = None,
+    ) -> Result:
         """Solve the problem with the numbers that it holds now.
 
         The integer entries of `start` are tried as a first solution. They may be wrong, or NaN
         for unknown. `shift` is the number of steps that the stages have moved since the last solve.
+        `progress` is called about once a millisecond, and what it raises stops the solve.
         """
         began = perf_counter()
         search, limit = self._search, self._settings.time_limit
@@ -82,14 +105,20 @@ class Solver:
         if start is not None:
             search.guess[:] = as_vector("start", start, len(search.guess), np.nan)
         deadline = inf if limit is None else began + limit
-        code = self._run(deadline, steps, start is not None)
-        status = _STATUS.get(code) or self._handle(code, deadline)
+        self._detach_duals()
+        report = None if progress is None else partial(self._report, progress, began)
+        code = self._run(deadline, steps, start is not None, report)
+        status = _STATUS.get(code) or self._handle(code, deadline, report)
         x = np.empty(len(self._problem.q))
         objective, bound, nodes, iterations = read_result(search.address, x)
         if status is Status.UNBOUNDED or status is Status.INFEASIBLE:
             objective = bound = inf if status is Status.INFEASIBLE else -inf
         found = x if abs(objective) < inf else None
-        return Result(status, found, objective, bound, nodes, iterations, perf_counter() - began)
+        result = Result(status, found, objective, bound, nodes, iterations, perf_counter() - began)
+        if found is not None:
+            pending = PendingDuals(search, self._pattern, _solve_again)
+            result._duals, self._pending = pending, weakref.ref(pending)  # type: ignore[misc]
+        return result
 
     def export(
         self, folder: str | os.PathLike[str], target: str | None = None, name: str = "bbasipm"
@@ -123,9 +152,13 @@ class Solver:
         numbers = P.data, p.q, A.data, p.lower, p.upper, p.lb, p.ub, p.constant
         write_problem(self._search.address, *numbers, stop_function, stop_context)
 
-    def _run(self, deadline: float, shift: int, has_start: bool) -> int:
+    def _report(self, progress: Callable[[Progress], object], began: float) -> None:
+        objective, bound, nodes = read_progress(self._search.address)
+        progress(Progress(objective, bound, nodes, perf_counter() - began))
+
+    def _run(self, deadline: float, shift: int, has_start: bool, report: _Report) -> int:
         raised: list[BaseException] = []
-        watcher = watch(deadline, raised)
+        watcher = watch(deadline, raised, report)
         next(watcher)
         self._write_problem(NEXT, id(watcher))
         code = run(self._search.address, shift, has_start)
@@ -133,7 +166,7 @@ class Solver:
             raise raised.pop()
         return code
 
-    def _handle(self, code: int, deadline: float) -> Status:
+    def _handle(self, code: int, deadline: float, report: _Report) -> Status:
         """Raise for bad input. After a stalled root, look for the cause and then search on."""
         if code == state.MALFORMED:
             check_numbers(self._problem)
@@ -149,7 +182,14 @@ class Solver:
             return solve(problem, node_limit=node_limit, time_limit=left, **settings)
 
         found = diagnose(self._problem, self._search.source.unit, solve_in_time)
-        return found or _STATUS[self._run(deadline, RESUME, False)]
+        return found or _STATUS[self._run(deadline, RESUME, False, report)]
+
+
+def _solve_again(problem: Miqp, **settings: Any) -> state.Search | None:
+    solver = Solver(problem, **settings)
+    # A relaxation that stalls may still give an optimum, but it leaves no multipliers.
+    solved = solver.solve().status is Status.OPTIMAL and solver._search.relaxation.warm
+    return solver._search if solved else None
 
 
 @lru_cache(maxsize=64, typed=True)
@@ -170,6 +210,8 @@ def _load_kernels() -> None:
         write_problem: f"(int64, {f'{floats}, ' * 7}float64, int64, int64)",
         run: "(int64, int64, boolean)",
         read_result: f"(int64, {floats})",
+        read_numbers: f"(int64, {floats})",
+        read_progress: "(int64,)",
     }
     for function, signature in signatures.items():
         function.compile(signature)

@@ -75,6 +75,7 @@ class Search(Struct):
     dropped_bound: float
     """The least bound among the nodes that the tree had no room for."""
     bound: float
+    """Of the node in hand; at the end, of the whole problem."""
     solution: Floats = sized("variables")
     bound_dual: Floats = sized("variables")
     row_dual: Floats = sized("rows")

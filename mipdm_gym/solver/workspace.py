@@ -191,6 +191,27 @@ def read_result(address: int, x: Floats) -> tuple[float, float, int, int]:
     return search.objective, search.bound, search.nodes, search.iterations
 
 
+@entry
+def read_numbers(address: int, numbers: Floats) -> None:
+    """Fill `numbers` with the last solve's x, q, lb, ub, lower, upper, P, A and constant."""
+    search = open_search(address)
+    source, end = search.source, 0
+    for part in (
+        search.solution,
+        source.q,
+        source.lb,
+        source.ub,
+        source.lower,
+        source.upper,
+        source.P,
+        source.A,
+    ):
+        for k in range(len(part)):
+            numbers[end + k] = part[k]
+        end += len(part)
+    numbers[end] = source.constant
+
+
 @kernel
 def _copy(given: Floats | Ints, target: Floats | Ints) -> None:
     for k in range(min(len(given), len(target))):

@@ -1,5 +1,9 @@
 """The solver against enumeration, SCIP and planted optima."""
 
+import re
+from collections import Counter
+from dataclasses import replace
+
 import numpy as np
 import pyscipopt
 import pytest
@@ -7,17 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
+from benchmarks.solver_enumeration import REFERENCE_M, enumerate_optimum, exact_violation
+from benchmarks.solver_families import KINDS, indicators, random_problem, rescaled
 from mipdm_gym.solver import Miqp, solve
-from tests.solver.helpers import (
-    KINDS,
-    assert_solved,
-    big_m_problem,
-    enumerate_optimum,
-    exact_violation,
-    random_problem,
-    rescaled,
-    slalom,
-)
+from tests.solver.helpers import assert_solved, slalom
 
 seeds = st.integers(0, 2**32 - 1)
 SWITCHES = (
@@ -47,7 +44,7 @@ any_settings = st.fixed_dictionaries(
 @given(seed=seeds, chosen=any_settings)
 def test_agrees_with_enumeration_in_any_units_and_with_any_settings(kind, seed, chosen):
     problem = random_problem(seed, kind)
-    optimum = enumerate_optimum(problem)
+    optimum = enumerate_optimum(problem)[0]
     for variant in (problem, rescaled(problem, seed)[0]):
         assert_solved(variant, solve(variant), optimum)
         assert_solved(variant, solve(variant, **chosen), optimum)
@@ -77,7 +74,7 @@ def test_the_answer_does_not_depend_on_the_units(decades, cost_decades, common_d
         cost, common = 10**exponents
         variant, unit = rescaled(problem, seed, decades, cost, common)
         solved += assert_same_answer(
-            problem, enumerate_optimum(problem), solve(variant), unit, cost
+            problem, enumerate_optimum(problem)[0], solve(variant), unit, cost
         )
     assert solved >= 138
 
@@ -85,11 +82,51 @@ def test_the_answer_does_not_depend_on_the_units(decades, cost_decades, common_d
 @pytest.mark.parametrize("presolve", [True, False])
 def test_big_ms_up_to_a_trillion_give_the_optimum(presolve):
     solved = 0
-    for seed in [*range(158), 677, 915]:
-        problem, optimum = big_m_problem(seed, 10.0 ** (5 + seed % 8))
+    for seed in range(160):
+        optimum = enumerate_optimum(indicators(np.random.default_rng(seed), REFERENCE_M))[0]
+        problem = indicators(np.random.default_rng(seed), 10.0 ** (5 + seed % 8))
         result = solve(problem, strengthening=presolve, propagation=presolve)
         solved += assert_same_answer(problem, optimum, result)
     assert solved >= 155
+
+
+def test_the_fuzzer_finds_nothing_wrong(script):
+    # The seeds after the range are of models that have been answered wrongly.
+    hard = [757, 817, 952, 1102, 3427, 3607, 4327, 4747, 4777, 5992, 6397, 8572, 8995, 10808]
+    fuzz = script("solver_fuzz").fuzz
+    verdicts = Counter(found for seed in [*range(225), *hard] for _, found in fuzz(seed))
+    assert verdicts.keys() <= {"solved", "unsolved"}
+    assert verdicts["solved"] > 940
+
+
+def test_the_fuzzer_notices_wrong_answers_and_resumes(script, monkeypatch, tmp_path, capsys):
+    fuzzer, journal = script("solver_fuzz"), tmp_path / "journal"
+    assert fuzzer.main(["--problems", "8", "--journal", str(journal)]) == 0
+    journal.write_text(journal.read_text() + "[2, [[0.0, ")
+
+    def overclaim(problem, **chosen):
+        return replace(solve(problem, **chosen), bound=np.inf)
+
+    monkeypatch.setattr(fuzzer, "solve", overclaim)
+    assert fuzzer.main(["--problems", "12", "--journal", str(journal)]) == 1
+    assert re.findall(r"seed (\d+), .*wrong bound", capsys.readouterr().out) == ["2"] * 4
+
+
+@pytest.mark.parametrize("big", [1e6, 1e10, 1e15])
+def test_a_tiny_cost_counts_over_the_range_of_a_big_m(big):
+    # Running a plant costs 1, and at its full output of M it earns 3, or 2.
+    A = [[1, 0, -big, 0], [0, 1, 0, -big], [1, 0, -1, 0], [0, 1, 0, -1], [1, 1, 0, 0]]
+    sides = [-np.inf, -np.inf, 0, 0, -np.inf], [0, 0, np.inf, np.inf, 1.75 * big]
+    ub = [np.inf, np.inf, 1, 1]
+    problem = Miqp(None, [-3 / big, -2 / big, 1, 1], A, *sides, 0, ub, [0, 0, 1, 1])
+    result = solve(problem)
+    assert result.status == "optimal"
+    assert result.bound <= -2.5 + 1e-6 and result.objective == pytest.approx(-2.5, rel=2e-4)
+
+
+@pytest.mark.parametrize("big", [1e12, 1e15, 8e15])
+def test_a_huge_whole_coefficient_is_exact(big):
+    assert solve(Miqp(None, [-1], [[big]], None, big - 1, 0, 1, True)).objective == 0
 
 
 @pytest.mark.parametrize("big", [1e6, 1e9, 2**31 - 1, 1e12])
@@ -130,7 +167,7 @@ def test_no_start_changes_the_answer(seed, kind):
     problem = random_problem(seed, kind)
     rng = np.random.default_rng(seed)
     start = rng.choice([0.0, 1.0, -1.0, 0.4, 1e9, np.nan], len(problem.q))
-    assert_solved(problem, solve(problem, start=start), enumerate_optimum(problem))
+    assert_solved(problem, solve(problem, start=start), enumerate_optimum(problem)[0])
 
 
 def scip_optimum(problem):

@@ -125,7 +125,27 @@ def test_two_solvers_link_into_one_program(tmp_path):
     assert float(build_and_run(tmp_path, None, "example.c").split()[3]) == pytest.approx(-5.6)
 
 
-@pytest.mark.parametrize("target", ["z80-linux-gnu", "aarch64", "aarch64-linus-gnu", "", 64])
+@pytest.mark.parametrize(
+    ("target", "triple", "magic"),
+    [
+        ("arm-linux-gnueabihf", "armv7-unknown-linux-gnueabihf", b"\x7fELF\x01"),
+        ("x86_64-w64-mingw32", "x86_64-w64-windows-gnu", b"\x64\x86"),
+        ("aarch64-windows-msvc", "aarch64-pc-windows-msvc", b"\x64\xaa"),
+    ],
+)
+def test_debians_and_mingws_triples_give_their_systems_objects(target, triple, magic, tmp_path):
+    Solver(Miqp([[2.0]], [-2.0])).export(tmp_path, target)
+    assert (tmp_path / "bbasipm.o").read_bytes().startswith(magic)
+    assert triple in (tmp_path / "bbasipm.h").read_text()
+
+
+@pytest.mark.parametrize(
+    "target",
+    [
+        *("z80-linux-gnu", "aarch64", "aarch64-linus-gnu", "arm-linux-gnueabi", "", 64),
+        *("x86_64-w64", "i686-w64-mingw32", "armv7-w64-mingw32", "x86_64-pc-windows-elf"),
+    ],
+)
 def test_an_unknown_target_is_refused_and_nothing_is_written(target, tmp_path):
     with pytest.raises(ValueError, match="unknown target"):
         Solver(slalom()).export(tmp_path / "out", target)

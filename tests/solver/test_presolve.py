@@ -6,8 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
+from benchmarks.solver_enumeration import enumerate_optimum
+from benchmarks.solver_families import KINDS, random_problem
 from mipdm_gym.solver import Miqp, Solver
-from tests.solver.helpers import KINDS, enumerate_optimum, random_problem
 
 OFF = {
     "propagation": False,
@@ -64,8 +65,8 @@ def presolved(problem, **steps):
 def test_every_step_keeps_the_optimum(step, seed, kind):
     problem = random_problem(seed, kind)
     reduced = presolved(problem, **STEPS[step])
-    after = np.inf if reduced is None else enumerate_optimum(reduced)
-    assert after == pytest.approx(enumerate_optimum(problem), rel=1e-5, abs=1e-5)
+    after = np.inf if reduced is None else enumerate_optimum(reduced)[0]
+    assert after == pytest.approx(enumerate_optimum(problem)[0], rel=1e-5, abs=1e-5)
 
 
 def test_propagation_runs_forward_and_backward():

@@ -222,8 +222,9 @@ def test_the_search_allocates_nothing():
 
 def test_no_kernel_leaves_its_arrays():
     script = """
+from benchmarks.solver_families import KINDS, random_problem
 from mipdm_gym.solver import Solver
-from tests.solver.helpers import *
+from tests.solver.helpers import market_split, slalom
 problems = [random_problem(seed, kind) for seed in range(15) for kind in KINDS]
 for problem in [*problems, slalom(), market_split()]:
     for on in (True, False):
