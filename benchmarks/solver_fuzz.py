@@ -1,6 +1,6 @@
 """Fuzz the solver against enumeration, on small problems of many families, big-Ms and scalings.
 
-Each seed draws one model and enumerates it, and then states it as four problems, with different
+Each seed draws one model and enumerates it, and then states it as up to 16 problems, with different
 big-Ms, units and settings. With --journal, a run that was stopped goes on where it was. The exit
 status is 1 if any status, solution or bound is wrong.
 """
@@ -12,6 +12,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import fields
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,6 +24,7 @@ from mipdm_gym.solver import Miqp, Result, Settings, solve
 
 FAMILIES = (*KINDS, *BIG_M_FAMILIES)
 SWITCHES = [field.name for field in fields(Settings) if field.type is bool]
+ROUNDS = 4
 NOISE = 1e-6
 """By how much, relative to the optimum or to 1, a bound may exceed what HiGHS finds."""
 VIOLATION = 1e-4
@@ -52,10 +54,11 @@ class Trial(NamedTuple):
 
 
 def trials(seed: int) -> Iterator[Trial]:
-    """A seed's model as it is, with other settings, in other units, and with both."""
+    """A seed's model as it is, with other settings, in other units, and with both, in rounds."""
     family, rng = FAMILIES[seed % len(FAMILIES)], np.random.default_rng([seed, 1])
     has_big_m = family in BIG_M_FAMILIES
 
+    @cache
     def state(big: float) -> Miqp:
         if has_big_m:
             return BIG_M_FAMILIES[family](np.random.default_rng(seed), big)
@@ -63,9 +66,14 @@ def trials(seed: int) -> Iterator[Trial]:
 
     optimum, x = enumerate_optimum(state(REFERENCE_M))
     least = np.log10(1e3 * (1.0 if x is None else max(1.0, abs(x).max())))
-    for scaled in (False, True):
+    plain = set()
+    for scaled in (False, True) * ROUNDS:
         for chosen in ({}, _random_settings(rng)):
             big = float(10 ** rng.integers(np.ceil(least), 16)) if has_big_m else 0.0
+            if not (scaled or chosen):
+                if big in plain:
+                    continue
+                plain.add(big)
             problem = model = state(big)
             unit, cost = np.ones(len(model.q)), 1.0
             if scaled:

@@ -3,6 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 from unittest import mock
 
@@ -81,5 +82,8 @@ def replay(calls: list[Call], warm: bool, **settings: Any) -> list[Timed]:
             solver.reset()
         began = time.thread_time()
         result = solver.solve(start, shift) if warm else solver.solve()
-        answers.append(Timed(result, time.thread_time() - began))
+        seconds = time.thread_time() - began
+        # Like the planner, let go of the result: one that is kept needs a copy for its duals.
+        result = replace(result)
+        answers.append(Timed(result, seconds))
     return answers

@@ -24,19 +24,20 @@ FARKAS_REACH = 1e7
 """Infeasibility is proved out to this many times a variable's size, where it has no bound."""
 FARKAS_MARGIN = 0.05
 """The share of the rows' tolerances by which a proof of infeasibility must hold."""
-NEGLIGIBLE_ROUNDING = 1e-8
-"""Below this share of the bound, a rough overestimate of the rounding will do."""
+NEGLIGIBLE_ROUNDING = 1e-3
+"""Below this share of the gap, a rough overestimate of the rounding will do."""
 BALANCED_SHARE = 1e-2
 """A linear cost counts as balanced by the multipliers once only this share of it is left."""
 
 
 @kernel
-def dual_bound(it: Iterate, least_gap: float) -> float:
+def dual_bound(it: Iterate, gap: float, least_gap: float) -> float:
     """A lower bound on the optimum, from any iterate.
 
     It is the least value over the box of the Lagrangian's tangent plane, to which a variable
     that the Hessian couples to no other adds its own curvature. Towards a far or missing bound
     no slope is ever exactly zero, so negligible ones are followed only for the variable's size.
+    `gap` and `least_gap` are the search's relative and absolute gaps.
     """
     qp = it.qp
     n, bound, terms, force, extents = qp.n, it.objective, abs(qp.constant), 0.0, 0.0
@@ -55,7 +56,7 @@ def dual_bound(it: Iterate, least_gap: float) -> float:
             bound += (slope + 0.5 * it.curvature[j] * move) * move
         else:
             move = x - qp.box.lb[j] if slope > 0.0 else qp.box.ub[j] - x
-            size = abs(x) + max(it.unit[j], qp.unit[j])
+            size = abs(x) + (it.unit[j] if it.unit[j] > qp.unit[j] else qp.unit[j])
             if move > FAR * size:
                 # Far enough out along a ray, rounding can wipe the slope out.
                 slope = abs(slope) + EPSILON * it.diagonal[j] * abs(x)
@@ -66,10 +67,10 @@ def dual_bound(it: Iterate, least_gap: float) -> float:
             bound -= abs(slope) * move
         it.extent[j] = extent = abs(x) + abs(move)
         terms += (abs(qp.q[j]) + it.diagonal[j] * abs(x)) * extent
-        extents += extent / it.unit[j]
+        extents += extent if it.unit[j] == 1.0 else extent / it.unit[j]
     # No coefficient is larger than its row's unit over its variable's.
     row_terms = force * (extents + n)
-    if ROUNDING * row_terms > NEGLIGIBLE_ROUNDING * abs(bound):
+    if ROUNDING * row_terms > NEGLIGIBLE_ROUNDING * max(gap * abs(bound), least_gap):
         row_terms = _size_of_row_terms(it, it.dual, n)
     it.rounding = ROUNDING * (terms + row_terms)
     # A loose bound can distort the cost scale, so the bound itself must confirm it.
@@ -81,7 +82,7 @@ def dual_bound(it: Iterate, least_gap: float) -> float:
 @inline
 def _negligible_slope(it: Iterate, j: int) -> float:
     """A tiny linear cost is no rounding error: over the range of a big-M it can decide."""
-    scale = min(it.cost_unit, it.plain_cost_unit) / it.unit[j] + abs(it.gradient[j])
+    scale = clamp(it.cost_unit, 0.0, it.plain_cost_unit) / it.unit[j] + abs(it.gradient[j])
     cost = abs(it.qp.q[j])
     if cost == 0.0 or it.diagonal[j] > 0.0:
         return DUAL_TOLERANCE * scale

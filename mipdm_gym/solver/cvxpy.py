@@ -123,7 +123,7 @@ class BBASIPM(QpSolver):
             return failure_solution(status, stats)
         if result.x is None:  # CVXPY has no status for this.
             raise SolverError(f"{self.name()} ended with {result.status}, and has no solution")
-        duals = {}
+        duals = None
         if not inverse_data[self.IS_MIP] and result.duals is not None:
             duals = _by_constraint(result.duals, inverse_data["constraints"])
         return Solution(

@@ -216,7 +216,7 @@ def _check_termination(relaxation: Relaxation) -> int:
     it = relaxation.iterate
     if relaxation.age == 0 and it.qp.n > 0:
         return UNDECIDED
-    bound = dual_bound(it, relaxation.source.least_gap)
+    bound = dual_bound(it, relaxation.gap, relaxation.source.least_gap)
     if not (abs(it.objective) < inf and it.mu < inf and bound < inf):
         return STALLED
     relaxation.bound = bound = max(bound, relaxation.bound)

@@ -94,22 +94,22 @@ def test_the_fuzzer_finds_nothing_wrong(script):
     # The seeds after the range are of models that have been answered wrongly.
     hard = [757, 817, 952, 1102, 3427, 3607, 4327, 4747, 4777, 5992, 6397, 8572, 8995, 10808]
     fuzz = script("solver_fuzz").fuzz
-    verdicts = Counter(found for seed in [*range(225), *hard] for _, found in fuzz(seed))
+    verdicts = Counter(found for seed in [*range(60), *hard] for _, found in fuzz(seed))
     assert verdicts.keys() <= {"solved", "unsolved"}
-    assert verdicts["solved"] > 940
+    assert verdicts["solved"] > 0.99 * verdicts.total() > 1000
 
 
 def test_the_fuzzer_notices_wrong_answers_and_resumes(script, monkeypatch, tmp_path, capsys):
     fuzzer, journal = script("solver_fuzz"), tmp_path / "journal"
-    assert fuzzer.main(["--problems", "8", "--journal", str(journal)]) == 0
+    assert fuzzer.main(["--problems", "26", "--journal", str(journal)]) == 0
     journal.write_text(journal.read_text() + "[2, [[0.0, ")
 
     def overclaim(problem, **chosen):
         return replace(solve(problem, **chosen), bound=np.inf)
 
     monkeypatch.setattr(fuzzer, "solve", overclaim)
-    assert fuzzer.main(["--problems", "12", "--journal", str(journal)]) == 1
-    assert re.findall(r"seed (\d+), .*wrong bound", capsys.readouterr().out) == ["2"] * 4
+    assert fuzzer.main(["--problems", "27", "--journal", str(journal)]) == 1
+    assert re.findall(r"seed (\d+), .*wrong bound", capsys.readouterr().out) == ["2"] * 13
 
 
 @pytest.mark.parametrize("big", [1e6, 1e10, 1e15])
