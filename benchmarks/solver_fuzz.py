@@ -29,6 +29,8 @@ NOISE = 1e-6
 """By how much, relative to the optimum or to 1, a bound may exceed what HiGHS finds."""
 VIOLATION = 1e-4
 """By how much a solution may violate a row in the model's own units, and so gain on the optimum."""
+SCALED_GAP = 1e-4
+"""The absolute gap in the model's units, for a problem in others. The solver must guess those."""
 LOOSE = 1e3
 """The largest bound that the solver takes for a variable's size."""
 
@@ -116,7 +118,8 @@ def verdict(trial: Trial, result: Result) -> str:
             return "wrong solution"
         if objective < optimum - VIOLATION * size:
             return "wrong optimum"
-        allowed = (trial.settings.get("gap", 1e-4) + 10 * NOISE) * size
+        floor = NOISE if trial.problem is trial.model else SCALED_GAP
+        allowed = (trial.settings.get("gap", 1e-4) + NOISE + floor) * size
         if result.status == "optimal" and objective > optimum + allowed:
             return "wrong optimum"
     return "unsolved" if result.status == "numerical_error" else "solved"

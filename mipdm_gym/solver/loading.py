@@ -15,6 +15,8 @@ FEASIBILITY = 1e-6
 """What a row of a solution may be violated by, if its coefficients are of ordinary size."""
 NEGLIGIBLE = 5e-15
 """A coefficient below this share of its row's largest may be mere rounding."""
+BIG_M_RATIO = 1e9
+"""The only coefficient of a row that is so many times its smallest is a big-M."""
 LARGEST_WHOLE = 2.0**53
 """From here on every float is whole, whatever number it was rounded from."""
 EMPTY_ROW_SCALE = 1e-6
@@ -96,7 +98,7 @@ def _row_scale(model: Model, i: int, through_zero: bool) -> float:
         size = 0.0 if model.integer[j] else size * caution(model.unit[j])
         free, fixed = max(free, size if box.lb[j] < box.ub[j] else 0.0), max(fixed, size)
     if fixed == 0.0:
-        return _integer_row_scale(model, i, smallest, largest)
+        return _integer_row_scale(model, i, smallest, largest, through_zero)
     scale = free if free > 0.0 else fixed
     if scale <= NEGLIGIBLE * CAUTION * largest and not (through_zero and integers == 1):
         scale = largest
@@ -104,14 +106,19 @@ def _row_scale(model: Model, i: int, through_zero: bool) -> float:
 
 
 @kernel
-def _integer_row_scale(model: Model, i: int, smallest: float, largest: float) -> float:
+def _integer_row_scale(
+    model: Model, i: int, smallest: float, largest: float, through_zero: bool
+) -> float:
     """Such a row is evaluated exactly, so a huge one needs room only for its data's rounding."""
     if largest == 0.0:
         return EMPTY_ROW_SCALE
-    rows, whole = model.rows, True
-    for p in range(rows.start[i], rows.start[i + 1] if largest > 1e6 else 0):
-        whole &= rows.value[p] == np.rint(rows.value[p]) and largest < LARGEST_WHOLE
-    scale = smallest if smallest > NEGLIGIBLE * largest else largest
+    rows, whole, large = model.rows, True, 0
+    if largest > 1e6 or smallest <= NEGLIGIBLE * largest:
+        for p in range(rows.start[i], rows.start[i + 1]):
+            whole &= rows.value[p] == np.rint(rows.value[p]) and largest < LARGEST_WHOLE
+            large += abs(rows.value[p]) > BIG_M_RATIO * smallest
+    is_switch = through_zero and large == 1
+    scale = smallest if smallest > NEGLIGIBLE * largest or is_switch else largest
     return min(scale, 1.0 if whole else max(1.0, 1e-7 * smallest))
 
 

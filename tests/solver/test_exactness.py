@@ -93,6 +93,7 @@ def test_big_ms_up_to_a_trillion_give_the_optimum(presolve):
 def test_the_fuzzer_finds_nothing_wrong(script):
     # The seeds after the range are of models that have been answered wrongly.
     hard = [757, 817, 952, 1102, 3427, 3607, 4327, 4747, 4777, 5992, 6397, 8572, 8995, 10808]
+    hard += [2003278]
     fuzz = script("solver_fuzz").fuzz
     verdicts = Counter(found for seed in [*range(60), *hard] for _, found in fuzz(seed))
     assert verdicts.keys() <= {"solved", "unsolved"}
