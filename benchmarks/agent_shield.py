@@ -39,7 +39,7 @@ def drive(env, policy, seed):
 
 def planner_step(name, seed):
     """The mean CPU time of the planner's decision and the environment's step."""
-    env = mipdm_gym.make_env(name, observation="map")
+    env = mipdm_gym.make_env(name, observation="full")
     agent, (observation, info) = mipdm_gym.make_agent("mipdm", env), env.reset(seed=seed)
     observation = env.step(agent.predict(observation)[0])[0]  # loads the compiled code
     start, steps = time.process_time(), 0

@@ -19,7 +19,7 @@ import mipdm_gym
 
 @cache
 def made(file, agent, traffic):
-    env = mipdm_gym.make_env(file, observation="map", **({"traffic": traffic} if traffic else {}))
+    env = mipdm_gym.make_env(file, observation="full", **({"traffic": traffic} if traffic else {}))
     return env, mipdm_gym.make_agent(agent, env)
 
 

@@ -40,7 +40,7 @@ def has_to_give_way(scene):
 
 @lru_cache(maxsize=1)
 def made(world, name, vehicles):
-    keywords = {"observation": "map"} | ({"drive_on": "left"} if "left_hand" in world else {})
+    keywords = {"observation": "full"} | ({"drive_on": "left"} if "left_hand" in world else {})
     env = mipdm_gym.make_env(world, **keywords)
     agents = [make_agent(name, env) for _ in range(vehicles)]
     return (env if vehicles == 1 else mipdm_gym.parallel_env(world, vehicles, **keywords)), agents

@@ -63,7 +63,7 @@ def survey(file):
 
 
 def drive(file, name, traffic, solution):
-    env = mipdm_gym.make_env(file, traffic=traffic, observation="map")
+    env = mipdm_gym.make_env(file, traffic=traffic, observation="full")
     agent = make_agent(name, env)
     observation, _ = env.reset(seed=0)
     done = False

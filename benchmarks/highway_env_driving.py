@@ -51,7 +51,7 @@ def run_all(env_id, name, seeds, log):
     """The episodes of one driver. Those that are in `log` already are not run again."""
     rows = map(json.loads, log.read_text().splitlines()) if log and log.exists() else ()
     done = {row["seed"]: row for row in rows if (row["env"], row["agent"]) == (env_id, name)}
-    env = mipdm_gym.make_env(f"highway-env:{env_id}", observation="map")
+    env = mipdm_gym.make_env(f"highway-env:{env_id}", observation="full")
     agent = None if name == PEER else make_agent(name, env)
     for seed in seeds:
         if seed not in done:
