@@ -34,6 +34,7 @@ class User(Detection):
     speed_along: float  # m/s; this and the next are the velocity in the route's frame
     speed_across: float
     unseen: float  # s since its last detection
+    uncertain_for: float  # s of that in which it may have come nearer than predicted
     travelled: float  # m since then
     has_driven: bool  # it has been seen to move
     parked: bool  # it stands for good, and does not merely wait

@@ -2,12 +2,13 @@
 
 import math
 
+from mipdm_gym.geometry import cuts_segment
 from mipdm_gym.jit.records import Array
 from mipdm_gym.road import wrap_angle
 from mipdm_gym.scene import Kind
 
-from ..body import is_vehicle
-from ..constants import PULLING_AWAY, QUEUE_LENGTH, STANDING, TRACKING_ERROR, WALKING_SPEED
+from ..body import is_vehicle, rectangle
+from ..constants import ALIGNED, PULLING_AWAY, QUEUE_LENGTH, STANDING, TRACKING_ERROR, WALKING_SPEED
 from ..estimate import Estimate, User, frame_of, locate
 from ..inputs import stop_lines
 from ..kernels import kernel
@@ -33,6 +34,8 @@ def list_users(
     estimate.count = count
     for user in users[:count]:
         track = tracks[user.track]
+        is_screened = track.unseen > 0.0 and _is_screened(estimate, track, tracks)
+        user.uncertain_for = 0.0 if is_screened else track.unseen
         _predict(estimate, track, delay, settings, user)
         _place(estimate, user)
         _note_standing(estimate, user, settings, track)
@@ -42,6 +45,30 @@ def list_users(
 @kernel
 def _distance(estimate: Estimate, track: Track) -> float:
     return (track.body.x - estimate.state.x) ** 2 + (track.body.y - estimate.state.y) ** 2
+
+
+@kernel
+def _is_screened(estimate: Estimate, track: Track, tracks: Array[Track]) -> bool:
+    """Whether a detected vehicle drives between it and us, all three in one line of traffic.
+
+    It cannot then come nearer to us than that vehicle does.
+    """
+    ego, body = estimate.state, track.body
+    for other in tracks:
+        between = other.body
+        if other.detections and other.matched and is_vehicle(between.kind):
+            blocker = rectangle(
+                between.x, between.y, between.heading, between.length, between.width
+            )
+            turn = max(
+                abs(wrap_angle(body.heading - between.heading)),
+                abs(wrap_angle(ego.heading - between.heading)),
+            )
+            dx, dy = body.x - between.x, body.y - between.y
+            is_in_line = turn < ALIGNED and abs(dy * blocker[2] - dx * blocker[3]) < between.width
+            if is_in_line and cuts_segment(blocker, ego.x, ego.y, body.x, body.y):
+                return True
+    return False
 
 
 @kernel
@@ -61,7 +88,7 @@ def _predict(
     if user.speed < STANDING and user.acceleration < PULLING_AWAY:
         user.speed = user.acceleration = 0.0
     user.speed, user.unseen = max(user.speed, 0.0), track.unseen + delay
-    spread = uncertainty(track, track.unseen, settings) if user.speed else 0.0
+    spread = uncertainty(track, user.uncertain_for, settings) if user.speed else 0.0
     user.length, user.width = body.length + 2.0 * spread, body.width + min(spread, TRACKING_ERROR)
 
 

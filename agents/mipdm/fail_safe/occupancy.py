@@ -111,12 +111,14 @@ def _assume_full_stop(
     occupancy: Occupancy,
 ) -> None:
     """A leader may have begun to stop during our delay, and to slow down while it was unseen."""
-    least, unseen = occupancy.least, user.unseen - vehicle.delay
+    least, unseen = occupancy.least, user.uncertain_for
     least.braking = max(braking, settings.margins.leader_braking, -user.acceleration)
     lost = (least.braking + min(user.acceleration, 0.0)) * vehicle.delay
     lost = min(lost + settings.limits.gentle_braking * unseen, least.speed)
     least.speed, occupancy.until = least.speed - lost, math.inf
-    occupancy.setback = settings.fail_safe.headway * user.speed + 0.5 * lost * user.unseen
+    occupancy.setback = settings.fail_safe.headway * user.speed + 0.5 * lost * (
+        unseen + vehicle.delay
+    )
 
 
 @kernel

@@ -59,6 +59,15 @@ def test_what_is_behind_another_is_kept_until_it_should_be_in_view():
     assert counts[55] == 2 and counts[-1] == 1
 
 
+def test_a_car_that_is_lost_behind_our_leader_causes_no_braking():
+    def users(time):
+        leader = car_at(22.0 + 15.0 * time, speed=15.0)
+        return [leader, car_at(40.0 + 15.0 * time, speed=15.0, id=2)][: 2 if time < 3.0 else 1]
+
+    log = drive(straight(), 16.0, (0.0, 0.0, 0.0, 15.0), users)
+    assert log.accelerations[30:].min() > -0.3
+
+
 @pytest.mark.parametrize("occlusion", [False, True])
 @pytest.mark.parametrize("distance", [15.0, 40.0, 70.0])
 def test_a_detection_of_one_frame_causes_no_braking(distance, occlusion):
