@@ -8,7 +8,7 @@ from mipdm_gym.road import wrap_angle
 from mipdm_gym.vehicle import VehicleRecord
 
 from ..body import is_vehicle, rectangle, stretch_at
-from ..constants import ALIGNED, REACTION_TIME, RESOLUTION, SLIGHT, STANDING
+from ..constants import ALIGNED, REACTION_TIME, RESOLUTION, SLIGHT, STANDING, WALKING_SPEED
 from ..estimate import Estimate, frame_of, locate
 from ..inputs import Detection, Inputs, Paths
 from ..kernels import kernel
@@ -197,7 +197,9 @@ def _is_lost(inputs: Inputs, track: Track, vehicle: VehicleRecord, settings: Mip
     if missed_too_long or too_uncertain or track.detections == 1:
         return True
     own = rectangle(body.x, body.y, body.heading, body.length, body.width)
-    taken = separation(own, rectangle(ego.x, ego.y, ego.heading, vehicle.length, vehicle.width)) < 0
+    ours = rectangle(ego.x, ego.y, ego.heading, vehicle.length, vehicle.width)
+    # What stands close by may seem to touch us through noise alone, and is still there.
+    taken = abs(body.speed) > WALKING_SPEED and separation(own, ours) < 0.0
     if track.unseen > assumed.persistence:
         for other in inputs.detections[: inputs.count]:
             place = rectangle(other.x, other.y, other.heading, other.length, other.width)

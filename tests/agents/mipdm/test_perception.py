@@ -43,6 +43,11 @@ def test_a_car_is_kept_for_a_while_and_then_forgotten_in_plain_view():
     assert (np.diff([users["length"][0] for users in beliefs[9:25]]) > 0.0).all()
 
 
+def test_a_standing_car_that_seems_to_touch_us_is_kept_when_it_is_missed():
+    beliefs = watch(lambda time: [car_at(4.3)] if time < 2.0 else [], 3.5)
+    assert [len(users) for users in beliefs] == [1] * 35
+
+
 def test_it_drives_on_once_a_car_has_gone():
     log = drive(straight(), 25.0, users=lambda time: [car_at(60.0)] if time < 14.0 else [])
     assert log.x[155] < 55.5 < log.x[-1] - 20.0
