@@ -102,7 +102,7 @@ class SumoWorld(NetworkWorld):
         kept = {}
         # Until the first step, the points may still report what the last episode left there.
         present = {*api.vehicle.getIDList(), *(f" {name}" for name in api.person.getIDList())}
-        for name, row in [pair for pair in self._read() if pair[0] in present]:
+        for name, row in list(self._read(present)):
             place = complex(row[0] - ego["x"], row[1] - ego["y"]) / complex(ego["cos"], ego["sin"])
             speed, length = ego["speed"] if place.real > 0.0 else row[3], row[8]
             in_line = abs(place.imag) < ego["width"] + 0.15 * abs(place.real)  # the road may bend
@@ -134,11 +134,11 @@ class SumoWorld(NetworkWorld):
                 api.vehicle.remove(name)
         self._write(rows)
 
-    def _read(self) -> Iterator[tuple[str, tuple[Any, ...]]]:
-        """The name and the row of each body that is near."""
+    def _read(self, only: set[str] | None = None) -> Iterator[tuple[str, tuple[Any, ...]]]:
+        """The name and the row of each body that is near. A new one gets the next id."""
         episode = self.episodes[0]
         for name, body in self._lookout.sightings():
-            if name == _EGO:
+            if name == _EGO or (only is not None and name not in only):
                 continue
             x, y = body.centre.real, body.centre.imag
             if (last := self._last.get(name)) is None:
