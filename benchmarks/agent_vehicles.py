@@ -46,7 +46,7 @@ def main():
     parser.add_argument("--episodes", type=int, default=500, help="at least, for each condition")
     parser.add_argument("--conditions", nargs="+", choices=CONDITIONS, default=list(CONDITIONS))
     parser.add_argument("--agents", nargs="+", default=["mipdm", "idm"])
-    parser.add_argument("--seed", type=int, default=400_000, help="the first")
+    parser.add_argument("--seed", type=int, default=500_000, help="the first")
     parser.add_argument("--jobs", type=int)
     options = parser.parse_args()
     print("| Condition | Agent | Episodes | Clean | At fault | Clean in towns | Not clean |")
